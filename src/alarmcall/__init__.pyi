@@ -1,0 +1,9 @@
+from . import plots as plots
+from . import stats as stats
+from ._version import __version__ as __version__
+from .datasets.netcdf import load as load
+from .datasets.netcdf import save as save
+from .errors import AlarmcallError as AlarmcallError
+from .errors import ComputationError as ComputationError
+from .errors import IncompleteWarning as IncompleteWarning
+from .errors import InputError as InputError

@@ -1,0 +1,94 @@
+"""The ``alarmcall`` command: choose a verb, run it, and turn errors into exit codes.
+
+A verb's module has ``add_arguments(parser)`` and ``run(args) -> int``. It imports numerical
+libraries inside ``run``, so that help and usage errors are instant.
+"""
+
+import argparse
+import importlib
+import io
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from types import FrameType
+from typing import NoReturn
+
+from alarmcall._version import __version__
+from alarmcall.errors import AlarmcallError, IncompleteWarning, InputError, unknown_name
+
+VERBS = {
+    "models": "list the built-in models, or print one",
+    "equilibria": "find every equilibrium, with its stability",
+    "diagram": "draw the whole bifurcation diagram in one parameter",
+    "regimes": "map the outcomes over two parameters",
+    "portrait": "draw nullclines, flow and basins of attraction",
+    "facilitation": "find who can invade whom, and who depends on whom",
+    "simulate": "integrate a model, with events and noise",
+    "ensemble": "run a design of individual-based simulations into a cube",
+    "show": "describe a result file, select from it or export it",
+    "stats": "analyse a cube or a table",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See '{self.prog} --help'.")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    if argv is None:
+        _prepare_process()
+    try:
+        args = _parser(words[0] if words else "").parse_args(words or ["--help"])
+        with warnings.catch_warnings():
+            # A verb prints what is missing itself.
+            warnings.simplefilter("ignore", IncompleteWarning)
+            return int(args.run(args))
+    except AlarmcallError as error:
+        print(f"alarmcall: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print("alarmcall: interrupted.", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        # The reader has left (`| head`); keep Python from complaining at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+
+
+def _parser(chosen: str) -> argparse.ArgumentParser:
+    if chosen and not chosen.startswith("-") and chosen not in VERBS:
+        raise unknown_name("verb", chosen, VERBS)
+    parser = _Parser(
+        prog="alarmcall",
+        description="Bifurcation diagrams and individual-based ensembles for ecologists.",
+    )
+    parser.add_argument("--version", action="version", version=f"alarmcall {__version__}")
+    verbs = parser.add_subparsers(title="verbs", metavar="VERB", required=True)
+    for name, summary in VERBS.items():
+        # An abbreviated flag that works today would break when a flag is added.
+        verb = verbs.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name == chosen:
+            module = importlib.import_module(f"alarmcall.cli.{name}")
+            module.add_arguments(verb)
+            verb.set_defaults(run=module.run)
+    return parser
+
+
+def _prepare_process() -> None:
+    os.environ.setdefault("MPLBACKEND", "Agg")
+    # Our matrices are tiny, so BLAS threads only get in each other's way.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, _interrupt)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def _interrupt(number: int, frame: FrameType | None) -> NoReturn:
+    """Unwind on SIGTERM as on Ctrl-C, so that engines and scratch files are cleared away."""
+    raise KeyboardInterrupt

@@ -1,0 +1,79 @@
+"""Delivering a result: the file, the figure, and the table or JSON."""
+
+import argparse
+import json
+import math
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from alarmcall.datasets.files import check_writable
+from alarmcall.datasets.formats import check_figure_path
+from alarmcall.errors import InputError
+
+
+def check_outputs(args: argparse.Namespace, *inputs: str) -> None:
+    """Refuse bad output paths before any work is done. ``inputs`` must not be overwritten."""
+    taken = {Path(name).resolve() for name in inputs if Path(name).is_file()}
+    for path, check in (
+        (args.output, check_writable),
+        (getattr(args, "plot", None), check_figure_path),
+    ):
+        if path is not None:
+            check(path)
+            if Path(path).resolve() in taken:
+                raise InputError(f"'{path}' is named twice, and would be overwritten.")
+            taken.add(Path(path).resolve())
+
+
+def deliver(
+    args: argparse.Namespace,
+    result: Any,
+    *,
+    as_text: Callable[[Any], str],
+    as_json: Callable[[Any], dict[str, Any]],
+    draw: Callable[[Any], Any] | None = None,
+) -> None:
+    """Save, draw and print a result, as the options of ``add_outputs`` ask."""
+    if args.output:
+        from alarmcall.datasets.netcdf import save
+
+        save(result, args.output)
+    if draw and args.plot:
+        from alarmcall.plots.style import save_figure
+
+        save_figure(draw(result), args.plot)
+    print(to_json(as_json(result)) if args.json else as_text(result))
+
+
+def to_json(content: Any) -> str:
+    """Write strict JSON at full precision. NaN and infinity become null."""
+    return json.dumps(_strict(content), allow_nan=False)
+
+
+def _strict(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[Any]], *, digits: int = 6) -> str:
+    """Lay rows out in columns: numbers to the right, text to the left."""
+    body = [list(row) for row in rows]
+    lines = [list(header), *([_cell(value, digits) for value in row] for row in body)]
+    for column in range(len(header)):
+        width = max(len(line[column]) for line in lines)
+        numeric = any(not isinstance(row[column], str | None) for row in body)
+        for line in lines:
+            line[column] = line[column].rjust(width) if numeric else line[column].ljust(width)
+    return "\n".join("  ".join(line).rstrip() for line in lines)
+
+
+def _cell(value: Any, digits: int) -> str:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "-"
+    return f"{value:.{digits}g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,1 @@
+"""Equilibria, bifurcation diagrams, regime maps and cycles."""

@@ -1,0 +1,1 @@
+"""AUTO-07p and PyDSTool behind one protocol."""

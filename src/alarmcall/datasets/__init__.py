@@ -1,0 +1,1 @@
+"""Reading and writing files: netCDF results, provenance, text and tables."""

@@ -1,0 +1,109 @@
+"""Reading users' text files, and writing any file whole or not at all."""
+
+import codecs
+import os
+import secrets
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from alarmcall.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+MAX_TOML_BYTES = 1_000_000
+
+# UTF-32 comes first because its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: PathLike, *, max_bytes: int) -> str:
+    """Read a text file in any common encoding, with every line ending turned into ``\\n``."""
+    try:
+        with open(path, "rb") as stream:
+            raw = stream.read(max_bytes + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read '{path}': {error.strerror}.") from None
+    if len(raw) > max_bytes:
+        raise InputError(f"'{path}' is larger than the limit of {max_bytes:,} bytes.")
+    try:
+        text = _decode(raw)
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text:
+        raise InputError(f"'{path}' is not a text file. Save it as UTF-8 text.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding)
+    # Mostly-ASCII UTF-16 with no mark has a zero in every other byte.
+    if raw[1::2].count(0) > len(raw) / 4:
+        return raw.decode("utf-16-le")
+    if raw[0::2].count(0) > len(raw) / 4:
+        return raw.decode("utf-16-be")
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252")
+
+
+def parse_toml(text: str, source: str) -> dict[str, Any]:
+    """Parse TOML, and show the offending line when it is malformed."""
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{source} is nested too deeply to read.") from None
+    except ValueError as error:
+        message = f"{source} is not valid TOML: {error}."
+        _, found, place = str(error).rpartition("(at line ")
+        if found:
+            message += "\n    " + text.split("\n")[int(place.split(",")[0]) - 1][:200]
+        raise InputError(message) from None
+
+
+def check_writable(path: PathLike) -> None:
+    """Refuse an output path now, so that no computation is lost to it later."""
+    target = Path(path)
+    if target.is_dir():
+        raise InputError(f"Cannot write '{path}': it is a folder. Give a file name.")
+    if not target.parent.is_dir():
+        raise InputError(f"Cannot write '{path}': the folder '{target.parent}' does not exist.")
+    if target.exists() and not target.is_file():
+        raise InputError(f"Cannot write '{path}': it is not an ordinary file.")
+    probe = _scratch_beside(target)
+    try:
+        probe.touch(exist_ok=False)
+        probe.unlink()
+    except OSError as error:
+        raise InputError(f"Cannot write '{path}': {error.strerror}.") from None
+
+
+@contextmanager
+def atomic_path(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch path that replaces ``path`` only if the block finishes."""
+    check_writable(path)
+    target = Path(path).resolve()
+    scratch = _scratch_beside(target)
+    try:
+        yield scratch
+        with open(scratch, "rb+") as stream:
+            os.fsync(stream.fileno())
+        os.replace(scratch, target)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def _scratch_beside(target: Path) -> Path:
+    # The suffix stays, because writers choose their format by it.
+    return target.with_name(f".{target.stem[:100]}.{secrets.token_hex(4)}.part{target.suffix}")

@@ -1,0 +1,1 @@
+"""Trajectories, events, coloured noise, phase portraits and basins."""

@@ -1,0 +1,49 @@
+"""The errors that alarmcall raises on purpose, and the checks that every layer shares."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from typing import Any
+
+
+class AlarmcallError(Exception):
+    """Base of every error that alarmcall raises on purpose."""
+
+
+class InputError(AlarmcallError, ValueError):
+    """The input is wrong. The command exits with status 2."""
+
+
+class ComputationError(AlarmcallError, RuntimeError):
+    """The input was sound, but the computation failed. The command exits with status 1."""
+
+
+class IncompleteWarning(UserWarning):
+    """A result was returned with something missing. Its attributes say what."""
+
+
+def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """Build the error for a name that is not among ``known``, with the nearest one."""
+    names = [str(each) for each in known]
+    folded = {each.casefold(): each for each in names}
+    nearest = difflib.get_close_matches(str(name).casefold(), list(folded), n=1, cutoff=0.5)
+    hint = f" Did you mean '{folded[nearest[0]]}'?" if nearest else ""
+    listing = ", ".join(names[:40]) + (", ..." if len(names) > 40 else "")
+    choices = f" Choose from: {listing}." if names else " There are none to choose from."
+    return InputError(f"Unknown {kind} {shorten(repr(name))}.{hint}{choices}")
+
+
+def finite_number(value: Any, what: str) -> float:
+    """Return ``value`` as a float, or refuse it by the name ``what``."""
+    try:
+        number = math.nan if isinstance(value, bool | str | bytes) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"{what} must be a finite number, not {shorten(repr(value))}.")
+    return number
+
+
+def shorten(text: str, limit: int = 80) -> str:
+    """Cut a user's text to a length that suits a message."""
+    return text if len(text) <= limit else text[: limit - 3] + "..."

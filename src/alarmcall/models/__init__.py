@@ -1,0 +1,1 @@
+"""Models as equations: the type, its file readers, the built-ins and closed forms."""
