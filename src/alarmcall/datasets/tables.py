@@ -1,0 +1,132 @@
+"""Reading users' tables as spreadsheets and R write them, and taking columns from them."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from alarmcall.datasets import cells
+from alarmcall.datasets.files import PathLike, read_text
+from alarmcall.datasets.layout import find_layout
+from alarmcall.errors import InputError, shorten, unknown_name
+
+MAX_TABLE_BYTES = 100_000_000
+
+_SEPARATOR_WORDS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_WORKBOOKS = (".xlsx", ".xls", ".xlsm", ".ods", ".numbers")
+
+
+def read_table(
+    path: PathLike, *, separator: str | None = None, decimal: str | None = None
+) -> pd.DataFrame:
+    """Read a delimited text file of up to 100 MB.
+
+    The encoding, the separator and the decimal mark are detected; ``separator`` and ``decimal``
+    overrule that. Titles, comments, blank rows and footnotes are passed over. The index holds each
+    row's line in the file, and an unnamed first column is called ``row_name``.
+
+    A cell that is no number, or that could be two (``1,234``), stays text. An analysis that needs
+    its column then names the line.
+
+    >>> trials = read_table("trials.csv")  # doctest: +SKIP
+    """
+    if decimal not in (None, ".", ","):
+        raise InputError(f"The decimal mark is '.' or ',', not {shorten(repr(decimal))}.")
+    if separator is not None:
+        separator = _SEPARATOR_WORDS.get(separator, separator)
+        if len(separator) != 1 or separator in '"\n\r':
+            raise InputError(f"The separator is one character or 'tab', not {separator!r}.")
+    if Path(path).suffix.lower() in _WORKBOOKS:
+        raise InputError(f"'{path}' is a workbook. Save the sheet as CSV, and give that file.")
+    text = read_text(path, max_bytes=MAX_TABLE_BYTES)
+    try:
+        layout = find_layout(text, separator)
+    except InputError as error:
+        raise InputError(f"Cannot read '{path}': {error}.") from None
+
+    columns = zip(*(row.cells for row in layout.rows), strict=True)
+    kept = [
+        (name, col) for name, col in zip(layout.names, columns, strict=True) if name or any(col)
+    ]
+    names = [
+        name or (f"column_{place + 1}" if place else "row_name")
+        for place, (name, _) in enumerate(kept)
+    ]
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f"'{path}' has {count} columns called '{name}'. Rename all but one.")
+    typed = cells.convert([column for _, column in kept], layout.separator, decimal)
+    lines = pd.Index([row.line for row in layout.rows], name="line")
+    return pd.DataFrame(dict(zip(names, typed, strict=True)), index=lines)
+
+
+def find_column(name: str, present: Iterable[Any], *, kind: str = "column") -> Any:
+    """Return the name in ``present`` that means ``name``, whatever its case or spacing."""
+    names = list(present)
+    for fold in (str, _folded, _without_unit):
+        wanted = name if fold is str else _folded(name)
+        found = [each for each in names if fold(each) == wanted]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            listing = " and ".join(f"'{each}'" for each in found)
+            raise InputError(f"The {kind} '{name}' could be {listing}. Give its exact name.")
+    raise unknown_name(kind, name, names)
+
+
+def number_column(table: pd.DataFrame, name: str) -> np.ndarray:
+    """Return a column as floats, with NaN where it is missing. Refuse text and infinities."""
+    name = find_column(name, table.columns)
+    column = table[name]
+    if column.dtype.kind in "biuf":
+        values = column.to_numpy(dtype=float, na_value=np.nan)
+    else:
+        values = np.array([_number(table, name, *item) for item in enumerate(column)], float)
+    for place in np.flatnonzero(np.isinf(values))[:1]:
+        raise InputError(
+            f"Column '{name}' is infinite at {row_name(table, place)}. Correct it, or write NA."
+        )
+    return values
+
+
+def row_name(table: pd.DataFrame, place: int) -> str:
+    """Name the row at a position as its owner would look for it."""
+    index = table.index
+    if isinstance(index, pd.MultiIndex):
+        return ", ".join(f"{k}={v}" for k, v in zip(index.names, index[place], strict=True))
+    return f"{index.name or 'row'} {index[place]}"
+
+
+def _number(table: pd.DataFrame, name: str, place: int, cell: Any) -> float:
+    if isinstance(cell, Real | np.bool_):
+        return float(cell)
+    if pd.isna(cell) is True or cells.is_missing(str(cell).strip()):
+        return np.nan
+    text = str(cell).strip()
+    point, comma = cells.readings(text)
+    from_file = table.index.name == "line"
+    # A DataFrame's own strings are Python's, so their point is decimal.
+    if not from_file and point is not None and "," not in text:
+        return point
+    where = f"Column '{name}' holds '{shorten(text, 40)}' at {row_name(table, place)}"
+    if from_file and cells.is_ambiguous(text):
+        raise InputError(
+            f"{where}, which is {point:g} if the decimal mark is a point and {comma:g} if it is a "
+            "comma. Say which, with --decimal . or --decimal , (in Python, read_table's decimal)."
+        )
+    raise InputError(f"{where}, which is not a number. Correct it, or write NA if it is missing.")
+
+
+def _folded(name: Any) -> str:
+    """Ignore case, and the dots and underscores that stand in for spaces."""
+    return re.sub(r"[\s._-]+", " ", unicodedata.normalize("NFKC", str(name)).casefold()).strip()
+
+
+def _without_unit(name: Any) -> str:
+    return _folded(re.sub(r"(\([^()]*\)|\[[^\[\]]*\]|[*:])\s*$", "", str(name)))
