@@ -3,7 +3,13 @@ from . import stats as stats
 from ._version import __version__ as __version__
 from .datasets.netcdf import load as load
 from .datasets.netcdf import save as save
+from .datasets.provenance import recipe_of as recipe_of
+from .datasets.tables import read_table as read_table
 from .errors import AlarmcallError as AlarmcallError
 from .errors import ComputationError as ComputationError
 from .errors import IncompleteWarning as IncompleteWarning
 from .errors import InputError as InputError
+from .models.catalogue import builtin_models as builtin_models
+from .models.catalogue import load_model as load_model
+from .models.catalogue import model_text as model_text
+from .models.model import Model as Model

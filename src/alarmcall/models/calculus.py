@@ -1,0 +1,95 @@
+"""Exact derivatives and other rewritings of a model's expressions.
+
+Each visits a shared subexpression once, where ``sympy.diff`` would visit it at every use.
+"""
+
+from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import Any
+
+import sympy as sp
+
+from alarmcall.models.functions import Choose, XOverExpm1
+
+
+def directional(expressions: Sequence[Any], direction: Mapping[Any, Any]) -> tuple[Any, ...]:
+    """Differentiate along a direction, given as each symbol's rate of change."""
+
+    @cache
+    def rate(node: Any) -> Any:
+        if node.is_Atom:
+            return direction.get(node, sp.S.Zero)
+        if isinstance(node, Choose):
+            return Choose(node.args[0], rate(node.args[1]), rate(node.args[2]))
+        rates = [rate(part) for part in node.args]
+        return sp.Add(*(_partial(node, i) * each for i, each in enumerate(rates) if each != 0))
+
+    return tuple(rate(expression) for expression in expressions)
+
+
+def _partial(node: Any, index: int) -> Any:
+    if node.is_Add:
+        return sp.S.One
+    if node.is_Mul:
+        return sp.Mul(*node.args[:index], *node.args[index + 1 :])
+    if node.is_Pow:
+        base, exponent = node.args
+        if index == 0:
+            # SymPy's own form divides by the base, which is 0/0 at zero density.
+            return exponent * base ** (exponent - 1)
+        return Choose(base, node * sp.log(base), 0)
+    if isinstance(node, XOverExpm1):
+        return XOverExpm1(node.args[0], node.args[1] + 1)
+    return node.fdiff(index + 1)
+
+
+def jacobian(expressions: Sequence[Any], symbols: Sequence[Any]) -> tuple[Any, ...]:
+    """Return the Jacobian matrix, flattened row by row."""
+    columns = [directional(expressions, {symbol: sp.S.One}) for symbol in symbols]
+    return tuple(entry for row in zip(*columns, strict=True) for entry in row)
+
+
+def per_capita(rate: Any, state: Any) -> Any | None:
+    """Divide a rate by a state that is a factor of each of its terms; else return None."""
+
+    @cache
+    def divided(node: Any) -> Any | None:
+        if node == state:
+            return sp.S.One
+        if node == 0:
+            return node
+        if node.is_Add or isinstance(node, Choose):
+            kept = 0 if node.is_Add else 1
+            parts = [divided(part) for part in node.args[kept:]]
+            return None if None in parts else node.func(*node.args[:kept], *parts)
+        if node.is_Mul:
+            for i, factor in enumerate(node.args):
+                if (rest := divided(factor)) is not None:
+                    return sp.Mul(*node.args[:i], rest, *node.args[i + 1 :])
+        if node.is_Pow and node.exp.is_Number and node.exp >= 1:
+            rest = divided(node.base)
+            return None if rest is None else rest * node.base ** (node.exp - 1)
+        return None
+
+    return divided(rate)
+
+
+def gross(expressions: Sequence[Any]) -> tuple[Any, ...]:
+    """Return each expression's size if none of its terms cancelled.
+
+    Rounding errors are in proportion to it, so it says what counts as zero, in any units.
+    """
+
+    @cache
+    def size(node: Any) -> Any:
+        if node.is_Number:
+            return abs(node)
+        if node.is_Add or node.is_Mul:
+            return node.func(*map(size, node.args))
+        if node.is_Pow and node.exp.is_Integer and node.exp > 0:
+            return size(node.base) ** node.exp
+        if isinstance(node, Choose):
+            return Choose(node.args[0], size(node.args[1]), size(node.args[2]))
+        return sp.Abs(node, evaluate=False)
+
+    return tuple(size(expression) for expression in expressions)

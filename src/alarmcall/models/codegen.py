@@ -1,0 +1,149 @@
+"""Straight-line Python and C from SymPy expressions.
+
+Symbols become ``z0, z1, …`` and numbers are printed from floats, so no text of a user's
+reaches the code. A subexpression that occurs many times is computed once.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from alarmcall.models.functions import SERIES, SERIES_TERMS, W_DERIVATIVES, x_over_expm1
+
+_CALLS = {
+    **{name: name for name in ("exp", "log", "expm1", "log1p", "erf", "atan2")},
+    **{name: name for name in ("sin", "cos", "tan", "asin", "acos", "atan")},
+    **{name: name for name in ("sinh", "cosh", "tanh")},
+    "Abs": "fabs",
+    "Choose": "choose",
+    "XOverExpm1": "x_over_expm1",
+}
+
+
+def _erf(x: Any) -> Any:
+    from scipy.special import erf
+
+    return erf(x)
+
+
+# What the generated Python calls.
+NUMPY_NAMES: dict[str, Any] = {
+    **{name: getattr(np, name) for name in [*_CALLS.values(), "sqrt", "pow"] if hasattr(np, name)},
+    "erf": _erf,
+    "choose": lambda test, above, otherwise: np.where(test > 0, above, otherwise),
+    "x_over_expm1": x_over_expm1,
+}
+
+
+def _c_table(name: str, table: np.ndarray) -> str:
+    rows = ",\n".join("{" + ", ".join(map(repr, row)) + "}" for row in table.tolist())
+    return f"static const double {name}[][{table.shape[1]}] = {{\n{rows}}};\n"
+
+
+_C_PRELUDE = f"""#include <math.h>
+#define choose(test, above, otherwise) ((test) > 0 ? (above) : (otherwise))
+{_c_table("series", SERIES)}{_c_table("w_derivatives", W_DERIVATIVES)}
+static double polyval(const double *c, int n, double x) {{
+    double sum = 0;
+    for (int i = 0; i < n; i++) sum = sum * x + c[i];
+    return sum;
+}}
+static double x_over_expm1(double x, int order) {{
+    if (isnan(x)) return x;
+    double size = fmin(fabs(x), 800);
+    if (size < 1) return polyval(series[order], {SERIES_TERMS}, x);
+    double w = 1 / expm1(size), far = size * polyval(w_derivatives[order], 6, w);
+    if (order) far += order * polyval(w_derivatives[order - 1], 6, w);
+    if (x > 0) return far;
+    return (order % 2 ? -far : far) - (order == 0 ? x : order == 1);
+}}
+"""
+
+
+def _straight_line(
+    expressions: Sequence[Any], symbols: Sequence[Any]
+) -> tuple[list[tuple[str, str]], list[str]]:
+    """Return assignments that read the same in Python and C, and the names of the results."""
+    names = {symbol: f"z{i}" for i, symbol in enumerate(symbols)}
+    steps: list[tuple[str, str]] = []
+
+    def name(node: Any) -> str:
+        if node not in names:
+            if node.is_Number or node.is_NumberSymbol:
+                return f"({float(node)!r})"
+            code = operation(node)
+            names[node] = f"t{len(steps)}"
+            steps.append((names[node], code))
+        return names[node]
+
+    def operation(node: Any) -> str:
+        if node.is_Add or node.is_Mul:
+            operator, parts = " + " if node.is_Add else " * ", [name(part) for part in node.args]
+            # Python's compiler recurses once for each operand.
+            while len(parts) > 100:
+                steps.append((f"t{len(steps)}", operator.join(parts[:100])))
+                parts[:100] = [steps[-1][0]]
+            return operator.join(parts)
+        if node.is_Pow:
+            base, exponent = node.args
+            if exponent.is_Integer and exponent < 0:
+                return f"1.0 / {name(sp.Pow(base, -exponent))}"
+            if exponent.is_Integer and exponent <= 4:
+                return " * ".join([name(base)] * int(exponent))
+            if exponent == sp.S.Half:
+                return f"sqrt({name(base)})"
+            return f"pow({name(base)}, {name(exponent)})"
+        call = _CALLS[type(node).__name__]
+        if call == "x_over_expm1":
+            return f"{call}({name(node.args[0])}, {int(node.args[1])})"
+        return f"{call}({', '.join(map(name, node.args))})"
+
+    return steps, [name(expression) for expression in expressions]
+
+
+@lru_cache(maxsize=256)
+def python_source(expressions: tuple[Any, ...], symbols: tuple[Any, ...]) -> str:
+    """Write ``evaluate(z0, z1, …)``, which returns a tuple and calls only ``NUMPY_NAMES``."""
+    steps, results = _straight_line(expressions, symbols)
+    lines = [f"def evaluate({', '.join(f'z{i}' for i in range(len(symbols)))}):"]
+    lines += [f"    {name} = {code}" for name, code in steps]
+    return "\n".join([*lines, f"    return ({''.join(f'{name}, ' for name in results)})\n"])
+
+
+@lru_cache(maxsize=64)
+def c_source(expressions: tuple[Any, ...], symbols: tuple[Any, ...]) -> str:
+    """Write ``void evaluate(const double *z, double *out)``."""
+    steps, results = _straight_line(expressions, symbols)
+    lines = [f"const double z{i} = z[{i}];" for i in range(len(symbols))]
+    lines += [f"const double {name} = {code};" for name, code in steps]
+    lines += [f"out[{i}] = {name};" for i, name in enumerate(results)]
+    body = "\n    ".join(lines)
+    return f"{_C_PRELUDE}void evaluate(const double *z, double *out) {{\n    {body}\n}}\n"
+
+
+@lru_cache(maxsize=256)
+def numpy_function(
+    expressions: tuple[Any, ...], symbols: tuple[Any, ...]
+) -> Callable[..., np.ndarray]:
+    """Compile a function of one number or array per symbol.
+
+    The arguments broadcast, and the results lie along a new last axis. Where an expression is
+    undefined, its result is NaN or infinite, with no warning.
+    """
+    namespace = dict(NUMPY_NAMES)
+    exec(python_source(expressions, symbols), namespace)
+    evaluate = namespace["evaluate"]
+
+    def function(*arguments: Any) -> np.ndarray:
+        values = [np.float64(each) for each in arguments]
+        shape = np.broadcast_shapes(*{each.shape for each in values})
+        out = np.empty((len(expressions), *shape))
+        with np.errstate(all="ignore"):
+            for i, result in enumerate(evaluate(*values)):
+                out[i] = result
+        return out.transpose(*range(1, out.ndim), 0)
+
+    return function

@@ -1,0 +1,108 @@
+"""The functions of the model language, as SymPy objects and as numbers."""
+
+import math
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from sympy.codegen.cfunctions import expm1, log1p
+
+
+class Choose(sp.Function):
+    """``Choose(c, a, b)`` is a where c > 0 and b elsewhere. Every kink and step is built on it."""
+
+    @classmethod
+    def eval(cls, test: Any, above: Any, otherwise: Any) -> Any:
+        if test.is_Number and test is not sp.nan:
+            return above if test > 0 else otherwise
+        return above if above == otherwise else None
+
+
+class XOverExpm1(sp.Function):
+    """``XOverExpm1(x, k)`` is the k-th derivative of x/(exp(x) − 1), smooth through x = 0."""
+
+
+def _larger(a: Any, b: Any) -> Any:
+    return Choose(a - b, a, b)
+
+
+def _smaller(a: Any, b: Any) -> Any:
+    return Choose(a - b, b, a)
+
+
+def _ifelse(condition: Any, yes: Any, no: Any) -> Any:
+    """Take ``yes`` where the condition is not zero."""
+    if isinstance(condition, Choose) and all(part.is_Number for part in condition.args[1:]):
+        test, above, otherwise = condition.args
+        return Choose(test, yes if above else no, yes if otherwise else no)
+    return Choose(_larger(condition, -condition), yes, no)
+
+
+COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
+    ">": lambda a, b: Choose(a - b, 1, 0),
+    "<": lambda a, b: Choose(b - a, 1, 0),
+    ">=": lambda a, b: Choose(b - a, 0, 1),
+    "<=": lambda a, b: Choose(a - b, 0, 1),
+    "==": lambda a, b: _ifelse(a - b, 0, 1),
+    "!=": lambda a, b: _ifelse(a - b, 1, 0),
+    "&": lambda a, b: _ifelse(a, _ifelse(b, 1, 0), 0),
+    "|": lambda a, b: _ifelse(a, 1, _ifelse(b, 1, 0)),
+}
+
+_PLAIN = ("exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "erf")
+
+# Each name's number of arguments (None: two or more) and its meaning.
+FUNCTIONS: dict[str, tuple[int | None, Callable[..., Any]]] = {
+    **{name: (1, getattr(sp, name)) for name in _PLAIN},
+    "ln": (1, sp.log),
+    "log10": (1, lambda x: sp.log(x) / sp.Rational(math.log(10))),
+    "sqrt": (1, sp.sqrt),
+    "pow": (2, sp.Pow),
+    "atan2": (2, sp.atan2),
+    "expm1": (1, expm1),
+    "log1p": (1, log1p),
+    "x_over_expm1": (1, lambda x: XOverExpm1(x, 0)),
+    "abs": (1, lambda x: Choose(x, x, -x)),
+    "sign": (1, lambda x: Choose(x, 1, Choose(-x, -1, 0))),
+    "heav": (1, lambda x: Choose(-x, 0, 1)),
+    "max": (None, lambda *values: reduce(_larger, values)),
+    "min": (None, lambda *values: reduce(_smaller, values)),
+    "ifelse": (3, _ifelse),
+}
+
+# x/expm1(x) = Σ Bₙ xⁿ/n!, with the Bernoulli numbers. Thirty terms are exact for |x| < 1.
+SERIES_TERMS = 30
+HIGHEST_ORDER = 4
+_BERNOULLI = [1.0, -0.5] + [float(sp.bernoulli(n)) for n in range(2, SERIES_TERMS + HIGHEST_ORDER)]
+SERIES = np.array(
+    [
+        [_BERNOULLI[n + order] / math.factorial(n) for n in reversed(range(SERIES_TERMS))]
+        for order in range(HIGHEST_ORDER + 1)
+    ]
+)
+# With w = 1/expm1(x), w' = −w − w². Row k holds the k-th derivative of w in powers w⁵ … w⁰.
+W_DERIVATIVES = np.array(
+    [
+        [0.0, 0, 0, 0, 1, 0],
+        [0, 0, 0, -1, -1, 0],
+        [0, 0, 2, 3, 1, 0],
+        [0, -6, -12, -7, -1, 0],
+        [24, 60, 50, 15, 1, 0],
+    ]
+)
+
+
+def x_over_expm1(x: Any, order: int) -> Any:
+    """Evaluate a derivative of x/expm1(x) with no 0/0 at zero and no overflow far from it."""
+    size = np.minimum(np.abs(x), 800.0)
+    w = 1.0 / np.expm1(size)
+    far = size * np.polyval(W_DERIVATIVES[order], w)
+    if order:
+        far = far + order * np.polyval(W_DERIVATIVES[order - 1], w)
+    # f(−x) = f(x) + x gives the negative side.
+    mirrored = (-1) ** order * far - (x if order == 0 else float(order == 1))
+    far = np.where(x < 0, mirrored, far)
+    near = size < 1.0
+    return np.where(near, np.polyval(SERIES[order], x), far) if np.any(near) else far
