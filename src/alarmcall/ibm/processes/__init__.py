@@ -1,0 +1,1 @@
+"""The ecological processes. Each takes the World and changes it."""
