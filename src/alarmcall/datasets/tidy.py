@@ -1,0 +1,139 @@
+"""Any result as a tidy table: one row for each observation, one column for each variable."""
+
+import csv
+import math
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any
+
+import xarray as xr
+from numpy.typing import NDArray
+
+from alarmcall.datasets.blocks import blocks
+from alarmcall.datasets.files import PathLike, atomic_path
+from alarmcall.datasets.selection import keep_variables
+from alarmcall.errors import ComputationError, InputError
+
+Dims = tuple[Hashable, ...]
+
+_ROWS_AT_ONCE = 20_000
+# A further dimension with at most this many text labels is spread over columns.
+_MOST_SPREAD = 24
+
+
+def save_csv(
+    result: xr.Dataset, path: PathLike, *, variables: Sequence[str] | None = None
+) -> list[str]:
+    """Write a result as tidy CSV, and return the names of the variables that did not fit.
+
+    A result may hold several tables. By default the main one is written: for a cube, one row for
+    each run. Name ``variables`` to choose another. Numbers keep full precision, a missing value
+    is ``NA``, and text that a spreadsheet would run as a formula gets a leading apostrophe.
+
+    >>> save_csv(cube, "series.csv", variables=["prey_series"])  # doctest: +SKIP
+    []
+    """
+    if variables is not None:
+        result = keep_variables(result, [variables] if isinstance(variables, str) else variables)
+    dims = main_dims(result) if variables is None else _shared_dims(result)
+    columns, left_out = table_columns(result, dims)
+    try:
+        with (
+            atomic_path(path) as scratch,
+            open(scratch, "w", encoding="utf-8", newline="") as stream,
+        ):
+            writer = csv.writer(stream)
+            writer.writerow(_cell(name) for name in columns)
+            for row in table_rows(columns, {dim: result.sizes[dim] for dim in dims}):
+                writer.writerow(map(_cell, row))
+    except OSError as error:
+        raise ComputationError(f"Could not write '{path}': {error.strerror}.") from error
+    return left_out
+
+
+def main_dims(result: xr.Dataset) -> Dims:
+    """Return the dimensions of the table that takes in most of a result's variables."""
+    if result.attrs.get("alarmcall_kind") == "ensemble" and "seed" in result.data_vars:
+        return result["seed"].dims
+
+    def merit(dims: Dims) -> tuple[int, int]:
+        fitting = [each for each in result.data_vars.values() if _fits(result, each.dims, dims)]
+        return len(fitting), -len(dims)
+
+    candidates = dict.fromkeys(each.dims for each in result.data_vars.values() if each.size)
+    return max([dims for dims in candidates if dims] or [()], key=merit)
+
+
+def table_columns(result: xr.Dataset, dims: Dims) -> tuple[dict[str, xr.Variable], list[str]]:
+    """Return the columns of the table over ``dims``, and the variables that do not fit in it."""
+    columns = {str(dim): result[dim].variable for dim in dims}
+    for name, coordinate in result.coords.items():
+        if set(coordinate.dims) <= set(dims):
+            columns[str(name)] = coordinate.variable
+    left_out = []
+    for name, array in result.data_vars.items():
+        extra = [dim for dim in array.dims if dim not in dims]
+        if not _fits(result, array.dims, dims):
+            left_out.append(str(name))
+        elif not extra:
+            columns[str(name)] = array.variable
+        else:
+            for at, label in enumerate(result[extra[0]].values):
+                heading = f"{name}_{label}"
+                while heading in columns or heading in result.variables:
+                    heading += "_"
+                columns[heading] = array.variable.isel({extra[0]: at})
+    return columns, left_out
+
+
+def table_rows(
+    columns: dict[str, xr.Variable], sizes: dict[Hashable, int]
+) -> Iterator[tuple[Any, ...]]:
+    """Yield the rows, reading a block at a time."""
+    for block in blocks(tuple(sizes.values()), _ROWS_AT_ONCE):
+        window = dict(zip(sizes, block, strict=True))
+        shape = {dim: part.stop - part.start for dim, part in window.items()}
+        parts = [
+            _plain(column.isel(window, missing_dims="ignore").set_dims(shape).values)
+            for column in columns.values()
+        ]
+        yield from zip(*parts, strict=True)
+
+
+def _shared_dims(result: xr.Dataset) -> Dims:
+    arrays = list(result.data_vars.values()) or list(result.coords.values())
+    widest = max(arrays, key=lambda array: array.ndim, default=None)
+    if widest is None:
+        raise InputError("Name at least one variable.")
+    for array in arrays:
+        if not _fits(result, array.dims, widest.dims):
+            raise InputError(
+                f"'{array.name}' and '{widest.name}' lie along different dimensions, so they do "
+                "not fit in one table. Export them one at a time."
+            )
+    return tuple(dict.fromkeys(widest.dims))
+
+
+def _fits(result: xr.Dataset, own: Dims, dims: Dims) -> bool:
+    extra = [dim for dim in own if dim not in dims]
+    if not extra:
+        return True
+    spreadable = result[extra[0]].dtype.kind in "OUT" and result.sizes[extra[0]] <= _MOST_SPREAD
+    return len(extra) == 1 and spreadable and (len(own) > 1 or not dims)
+
+
+def _plain(values: NDArray[Any]) -> list[Any]:
+    return list((values.astype(str) if values.dtype.kind in "MmS" else values).ravel().tolist())
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, bool):
+        return "TRUE" if value else "FALSE"
+    if isinstance(value, float):
+        if not math.isfinite(value):
+            return "NA" if math.isnan(value) else "Inf" if value > 0 else "-Inf"
+        return repr(value).removesuffix(".0")
+    if isinstance(value, str) and (
+        value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r"))
+    ):
+        return "'" + value
+    return str(value)

@@ -1,0 +1,180 @@
+"""A Dask cluster on this computer, or a connection to one elsewhere.
+
+Dask's own LocalCluster starts workers through multiprocessing, which runs the calling script
+again unless it has a ``__main__`` guard. Ours are plain subprocesses, so any script or notebook
+works.
+"""
+
+import logging
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from alarmcall.errors import ComputationError, InputError, shorten
+
+LOOPBACK = "127.0.0.1"
+
+# Dask's monitors wake many times a second, which costs a busy core a few per cent.
+SETTINGS = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.tick.limit": "1000h",
+    "distributed.admin.system-monitor.interval": "1h",
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.scheduler.active-memory-manager.start": False,
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+    # A laptop that wakes from sleep has not lost its workers.
+    "distributed.scheduler.worker-ttl": None,
+    "distributed.comm.timeouts.connect": "120s",
+    # A batch whose worker died comes back at once, to be split and tried again.
+    "distributed.scheduler.allowed-failures": 0,
+}
+
+_ONE_THREAD = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+_MOST_FAILED_STARTS = 3
+_CONNECT_SECONDS = 15
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """A Dask client, the workers that we started for it, and the call that keeps them alive."""
+
+    client: Any
+    workers: int = 0
+    tend: Callable[[], None] = lambda: None
+
+
+def available_cores() -> int:
+    """Count the cores that this process may use, within any affinity mask or container limit."""
+    from dask.system import cpu_count
+
+    return int(cpu_count())
+
+
+@contextmanager
+def remote_cluster(scheduler: Any) -> Iterator[Cluster]:
+    """Use a Client as it is, or connect to an address or to a cluster object."""
+    from distributed import Client
+
+    if isinstance(scheduler, Client):
+        if scheduler.status != "running":
+            raise InputError("The Dask client is closed. Make a new one.")
+        yield Cluster(scheduler)
+        return
+    address = getattr(scheduler, "scheduler_address", scheduler)
+    if not isinstance(address, str) or not address.strip():
+        raise InputError(
+            f"The scheduler must be an address such as tcp://{LOOPBACK}:8786, a Dask Client or a "
+            f"Dask cluster, not {shorten(repr(scheduler))}."
+        )
+    try:
+        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"Cannot reach a Dask scheduler at '{shorten(address)}': {error}. "
+            "Check the address, and that 'dask scheduler' is running."
+        ) from None
+    with client:
+        yield Cluster(client)
+
+
+@contextmanager
+def local_cluster(count: int) -> Iterator[Cluster]:
+    """Start a scheduler in this process and ``count`` workers, all on loopback."""
+    with ExitStack() as stack:
+        folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+        # The workers import their libraries while we import ours.
+        workers = _Workers(Path(folder))
+        stack.callback(workers.stop)
+        workers.start(count)
+
+        import dask
+        from distributed import Client, LocalCluster
+
+        stack.enter_context(dask.config.set(SETTINGS | {"temporary-directory": folder}))
+        scheduler = LocalCluster(
+            n_workers=0,
+            host=LOOPBACK,
+            protocol="tcp://",
+            dashboard_address=f"{LOOPBACK}:0",
+            scheduler_kwargs={"dashboard": False},
+            silence_logs=logging.CRITICAL,
+        )
+        stack.enter_context(scheduler)
+        client = stack.enter_context(Client(scheduler, set_as_default=False))
+        # Once more, so that no one waits for a busy worker to say goodbye.
+        stack.callback(workers.stop)
+        workers.introduce(scheduler.scheduler_address)
+        yield Cluster(client, count, workers.replace_dead)
+
+
+class _Workers:
+    """Worker processes. Each leaves when its standard input closes, so none outlives us."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._processes: list[subprocess.Popen[bytes]] = []
+        self._address = ""
+        self._failed_starts = 0
+
+    def start(self, count: int) -> None:
+        for _ in range(count):
+            self._processes.append(self._spawn())
+
+    def introduce(self, address: str) -> None:
+        self._address = address
+        for process in self._processes:
+            self._tell(process, address)
+
+    def replace_dead(self) -> None:
+        for at, process in enumerate(self._processes):
+            if process.poll() is None:
+                continue
+            joined = self._folder / f"{process.pid}.joined"
+            self._failed_starts = 0 if joined.exists() else self._failed_starts + 1
+            if self._failed_starts > _MOST_FAILED_STARTS * len(self._processes):
+                log = (self._folder / "workers.log").read_text(errors="replace").strip()
+                raise ComputationError(
+                    f"The workers stop as soon as they start (status {process.returncode}). "
+                    f"Try --workers 1, which needs none. Their last words:\n{log[-1000:]}"
+                )
+            _stop(process)
+            self._processes[at] = self._spawn()
+            self._tell(self._processes[at], self._address)
+
+    def stop(self) -> None:
+        while self._processes:
+            _stop(self._processes.pop())
+
+    def _spawn(self) -> "subprocess.Popen[bytes]":
+        # With our own search path, workers find this alarmcall and the user's modules.
+        search_path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
+        with open(self._folder / "workers.log", "ab") as log:
+            return subprocess.Popen(
+                [sys.executable, "-P", "-m", "alarmcall.ibm.ensembles.worker", str(self._folder)],
+                stdin=subprocess.PIPE,
+                stdout=log,
+                stderr=log,
+                bufsize=0,
+                env=dict.fromkeys(_ONE_THREAD, "1") | os.environ | {"PYTHONPATH": search_path},
+            )
+
+    @staticmethod
+    def _tell(process: "subprocess.Popen[bytes]", address: str) -> None:
+        assert process.stdin is not None
+        with suppress(OSError):  # It has died already, and will be replaced.
+            process.stdin.write(address.encode() + b"\n")
+
+
+def _stop(process: "subprocess.Popen[bytes]") -> None:
+    assert process.stdin is not None
+    process.kill()
+    process.wait()
+    process.stdin.close()

@@ -1,0 +1,150 @@
+"""Making the runs of a plan, in this process or on a Dask cluster."""
+
+import math
+import pickle
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from alarmcall.errors import AlarmcallError, ComputationError, InputError, shorten
+from alarmcall.ibm.ensembles.batches import attempt, run_batch
+from alarmcall.ibm.ensembles.cluster import Cluster
+from alarmcall.ibm.ensembles.plans import Plan
+from alarmcall.ibm.ensembles.simulators import fingerprint
+
+# A run's number, and its record or the reason why it failed.
+Outcomes = Generator[tuple[int, bytes | str], None, None]
+
+# A batch this long hides Dask's cost per task, and is little to lose.
+_BATCH_SECONDS = 1.0
+_BATCH_BYTES = 500_000
+_POLL_SECONDS = 0.05
+# A run whose worker died twice is tried with nothing beside it, and has failed at four.
+_ALONE_FROM, _FAILED_AT = 2, 4
+
+
+def run_here(plan: Plan, numbers: NDArray[np.intp]) -> Outcomes:
+    """Make the runs one after another, in this process."""
+    for number in numbers:
+        yield number, attempt(plan.design.simulator.model, plan.layout, plan.run(number))
+
+
+def pack_job(plan: Plan) -> bytes:
+    """Pickle what all runs share. Functions from a script or notebook travel by value."""
+    import cloudpickle
+
+    simulator = plan.design.simulator
+    model = simulator.name if simulator.built_in else simulator.model
+    try:
+        return bytes(cloudpickle.dumps((model, plan.layout, fingerprint())))
+    except Exception as error:
+        raise InputError(
+            f"The model '{simulator.name}' cannot be sent to workers: {error}. "
+            "Keep open files and locks out of its processes, or use workers=1."
+        ) from None
+
+
+def run_on(
+    cluster: Cluster,
+    plan: Plan,
+    job: bytes,
+    numbers: NDArray[np.intp],
+    report_workers: Callable[[int], None],
+) -> Outcomes:
+    """Make the runs on a cluster, with only a few batches for each worker under way at once."""
+    client = cluster.client
+    backlog = _Backlog(numbers, plan.layout.dtype.itemsize)
+    flying: dict[Any, list[int]] = {}
+    threads, next_count = 0, 0.0
+    try:
+        while flying or backlog:
+            cluster.tend()
+            if client.status != "running":
+                raise ConnectionError("it has closed")
+            if time.monotonic() >= next_count:
+                threads = sum(client.nthreads().values())
+                report_workers(threads)
+                next_count = time.monotonic() + (5.0 if threads else 0.5)
+            slots = max(threads, cluster.workers, 1)
+            while len(flying) < 2 * slots + 1 and (batch := backlog.take(slots, idle=not flying)):
+                runs = pickle.dumps([plan.run(number) for number in batch])
+                flying[client.submit(run_batch, job, runs, pure=False)] = batch
+            landed = [future for future in flying if future.done()]
+            for future in landed:
+                yield from _collect(future, flying, backlog)
+            if not landed:
+                time.sleep(_POLL_SECONDS)
+    except (OSError, CancelledError) as error:
+        raise ComputationError(
+            f"Lost the Dask scheduler: {shorten(str(error), 200)}. "
+            "The finished runs are kept, so run the same command again."
+        ) from error
+    finally:
+        for future in flying:
+            with suppress(Exception):
+                future.release()
+
+
+def _collect(
+    future: Any, flying: dict[Any, list[int]], backlog: "_Backlog"
+) -> Iterator[tuple[int, bytes | str]]:
+    from distributed import KilledWorker
+
+    try:
+        outcomes, seconds = future.result(timeout=5)
+    except TimeoutError:
+        return  # Its worker has gone since, and Dask will run it again.
+    except KilledWorker:
+        for number in backlog.put_back(flying.pop(future)):
+            yield number, "The worker died each time, perhaps for want of memory."
+        return
+    except (AlarmcallError, OSError, CancelledError):
+        raise
+    except Exception as error:
+        raise ComputationError(
+            f"A worker could not start its runs: {type(error).__name__}: {error}. Workers need "
+            "this alarmcall, and any module that your own processes come from."
+        ) from error
+    backlog.seconds_per_run = seconds / len(outcomes)
+    yield from zip(flying.pop(future), outcomes, strict=True)
+
+
+class _Backlog:
+    """The runs that no worker has yet, handed out in batches that shrink toward the end."""
+
+    def __init__(self, numbers: NDArray[np.intp], record_bytes: int) -> None:
+        self.seconds_per_run = math.inf
+        self._fresh = numbers
+        self._most = _BATCH_BYTES // record_bytes
+        self._size = 1
+        self._deaths: Counter[int] = Counter()
+        self._again: deque[int] = deque()
+        self._alone: deque[int] = deque()
+
+    def __bool__(self) -> bool:
+        return bool(len(self._fresh) or self._again or self._alone)
+
+    def take(self, slots: int, *, idle: bool) -> list[int]:
+        if self._again:
+            return [self._again.popleft()]
+        if not len(self._fresh):
+            return [self._alone.popleft()] if self._alone and idle else []
+        timely = int(_BATCH_SECONDS / max(self.seconds_per_run, 1e-6))
+        share = len(self._fresh) // (4 * slots)
+        self._size = max(1, min(timely, share, self._most, 2 * self._size))
+        batch, self._fresh = self._fresh[: self._size], self._fresh[self._size :]
+        return list(batch.tolist())
+
+    def put_back(self, batch: list[int]) -> list[int]:
+        """Take back the runs of a worker that died, and return those that have had their tries."""
+        self._deaths.update(batch)
+        for number in batch:
+            if self._deaths[number] < _FAILED_AT:
+                (self._alone if self._deaths[number] >= _ALONE_FROM else self._again).append(number)
+        return [number for number in batch if self._deaths[number] >= _FAILED_AT]

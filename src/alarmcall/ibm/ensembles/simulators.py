@@ -1,0 +1,89 @@
+"""What an ensemble needs to know of a model: its parameters, and which code runs it."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache, cached_property
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from alarmcall.errors import InputError, unknown_name
+from alarmcall.ibm.ensembles.levels import Value
+from alarmcall.ibm.schedules import MODELS, Model, get_model
+
+# A parameter becomes a coordinate, so it cannot share a name with these.
+_RESERVED = frozenset(
+    ["scenario", "replicate", "cycle", "repeat", "trajectory", "step", "sample", "matrix", "factor", "factor_lower", "factor_upper", "factor_levels", "factor_jump", "seed", "extinct", "failed", "error"]
+)
+
+
+@dataclass(frozen=True)
+class Simulator:
+    """A model, as designs see it."""
+
+    model: Model
+
+    @property
+    def name(self) -> str:
+        return self.model.name
+
+    @property
+    def built_in(self) -> bool:
+        return MODELS.get(self.name) is self.model
+
+    @cached_property
+    def nominal(self) -> dict[str, Value]:
+        return {name: parameter.nominal for name, parameter in self.model.table.items()}
+
+    def require(self, name: str) -> None:
+        if name not in self.nominal:
+            raise unknown_name(f"parameter of {self.name}", name, self.nominal)
+
+    def is_number(self, name: str) -> bool:
+        self.require(name)
+        return self.model.table[name].type in (int, float)
+
+    def attributes(self, name: str) -> dict[str, str]:
+        parameter = self.model.table[name]
+        units = {"units": parameter.units} if self.is_number(name) else {}
+        return {"long_name": parameter.long_name, **units}
+
+    def levels(self, name: str, given: list[Any], where: str) -> list[Value]:
+        """Return each level in the parameter's own type, or refuse it."""
+        self.require(name)
+        if name in _RESERVED:
+            raise InputError(f"A cube uses the name '{name}' itself. Rename that parameter.")
+        try:
+            levels = [self.model.table[name].check(level) for level in given]
+        except InputError as error:
+            raise InputError(f"In {where.rpartition(' in ')[2]}: {error}") from None
+        level, count = Counter(levels).most_common(1)[0]
+        if count > 1:
+            raise InputError(f"{where} has the level {level!r} twice. Keep one.")
+        return levels
+
+    def check(self, values: Mapping[str, Value]) -> None:
+        """Refuse values that are each allowed, but not together."""
+        self.model.schedule(self.model.parameters(values))
+
+
+def simulator_for(model: Any) -> Simulator:
+    """Take a built-in model's name, or a Model."""
+    return Simulator(get_model(model))
+
+
+@cache
+def fingerprint() -> str:
+    """Name the code behind a run. Where this is equal, a built-in model gives equal runs."""
+    package = Path(__file__).parent.parent
+    digest = hashlib.sha256()
+    for path in sorted(package.rglob("*.py"), key=Path.as_posix):
+        if path.parent != Path(__file__).parent:
+            digest.update(path.read_text(encoding="utf-8").encode())
+    releases = [
+        f"{library} {'.'.join(metadata.version(library).split('.')[:2])}"
+        for library in ("numpy", "numba", "igraph")
+    ]
+    return ", ".join([f"models {digest.hexdigest()[:12]}", *releases])
