@@ -33,7 +33,7 @@ Readings = tuple[float | None, float | None]
 
 @lru_cache(maxsize=4096)
 def readings(cell: str) -> Readings:
-    """Return the cell's value with a decimal point and with a decimal comma; None if it has none."""
+    """Return the value with a decimal point, and with a decimal comma; None where it has none."""
     text = cell if cell.isascii() else cell.translate(_TIDY)
     if text.lower() in _INFINITE:
         return _INFINITE[text.lower()], _INFINITE[text.lower()]

@@ -1,0 +1,110 @@
+"""Figures of regressions: the fitted curve over the data, and the residuals."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from scipy.special import ndtri
+
+from alarmcall.datasets.provenance import require_kind
+from alarmcall.plots.facets import (
+    axis_label,
+    facets,
+    grid_shape,
+    group_dims,
+    palette,
+    panel_dims,
+    split,
+)
+from alarmcall.plots.style import GREY, new_panels
+
+_KINDS = ("segmented", "functional-response", "polynomial", "loess")
+_MOST_CURVES = 6
+
+
+def regression(result: xr.Dataset, *, ax: Axes | None = None) -> Any:
+    """Draw the data and each fitted curve, with its band and its break-points or turning points.
+
+    Without ``ax``, more than six groups are spread over an array of panels.
+    """
+    require_kind(result, *_KINDS)
+    return facets(result, group_dims(result), _paint_fit, ax, most=_MOST_CURVES)
+
+
+def residuals(result: xr.Dataset, *, ax: Any = None) -> np.ndarray:
+    """Draw residuals against fitted values, their spread, and their normal quantiles.
+
+    ``ax`` is three Axes. Residuals are in units of their group's standard deviation.
+    """
+    require_kind(result, *_KINDS)
+    trend, spread, normal = panels = new_panels(1, 3, (11, 3.4))[0] if ax is None else np.ravel(ax)
+    dims = group_dims(result)
+    groups = [group for _, group in split(result[["fitted", "residual"]], dims)]
+    colours = palette(len(groups)) if len(groups) <= _MOST_CURVES else [GREY] * len(groups)
+    for colour, group in zip(colours, groups, strict=True):
+        known = group.residual.notnull().values
+        fitted, residual = group.fitted.values[known], group.residual.values[known]
+        if not known.any():
+            continue
+        residual = residual / (np.sqrt(np.mean(residual**2)) or 1)
+        style = _dots(colour, result.residual.size)
+        trend.plot(fitted, residual, **style)
+        spread.plot(fitted, np.sqrt(np.abs(residual)), **style)
+        quantiles = ndtri((np.arange(len(residual)) + 0.5) / len(residual))
+        normal.plot(quantiles, np.sort(residual), **style)
+    trend.axhline(0, color="black", linewidth=0.8)
+    normal.axline((0, 0), slope=1, color="black", linewidth=0.8)
+    trend.set(xlabel="fitted value", ylabel="scaled residual")
+    spread.set(xlabel="fitted value", ylabel="√|scaled residual|")
+    normal.set(xlabel="normal quantile", ylabel="scaled residual")
+    for panel in panels:
+        panel.spines[["top", "right"]].set_visible(False)
+    return panels
+
+
+def diagnostics(result: xr.Dataset) -> np.ndarray:
+    """Draw `regression` above `residuals` in one new figure, and return all its Axes."""
+    import matplotlib.pyplot as plt
+
+    require_kind(result, *_KINDS)
+    dims = group_dims(result)
+    count = math.prod(result.sizes[dim] for dim in panel_dims(result, dims, _MOST_CURVES))
+    rows, columns = grid_shape(count)
+    height = max(4.6, 3.0 * rows)
+    figure = plt.figure(figsize=(max(9, 3.6 * columns), height + 2.8), layout="constrained")
+    top, bottom = figure.subfigures(2, 1, height_ratios=[height, 2.8])
+    facets(result, dims, _paint_fit, None, most=_MOST_CURVES, within=top)
+    residuals(result, ax=bottom.subplots(1, 3))
+    return np.array(figure.axes)
+
+
+def _dots(colour: Any, count: int) -> dict[str, Any]:
+    return {
+        "color": colour,
+        "linestyle": "none",
+        "marker": "o",
+        "markersize": 4 if count < 400 else 2.5,
+        "markeredgewidth": 0,
+        "alpha": 0.6 if count < 400 else 0.3,
+        "rasterized": count > 5000,
+    }
+
+
+def _paint_fit(ax: Axes, fit: xr.Dataset, colour: Any, name: str) -> None:
+    ax.plot(fit.x, fit.y, **_dots(colour, fit.x.size))
+    # Intervals from resampled runs are the honest ones, where there are any.
+    runs = "_runs" if "curve_runs_lower" in fit and fit.curve_runs_lower.notnull().any() else ""
+    band = fit[f"curve{runs}_lower"], fit[f"curve{runs}_upper"]
+    ax.fill_between(fit.curve_x, *band, color=colour, alpha=0.25, linewidth=0)
+    ax.plot(fit.curve_x, fit.curve, color=colour, linewidth=1.8, label=name or None, zorder=3)
+    drawn = fit.curve_x.notnull().values
+    x, y = fit.curve_x.values[drawn], fit.curve.values[drawn]
+    for mark, interval in (("breakpoints", ""), ("turning_points", runs)):
+        if mark in fit and drawn.any():
+            height = np.interp(fit[mark], x, y)
+            ends = (fit[f"{mark}{interval}_{end}"].clip(x[0], x[-1]) for end in ("lower", "upper"))
+            ax.hlines(height, *ends, color="black", linewidth=1.2, zorder=4)
+            ax.plot(fit[mark], height, "D", color=colour, markeredgecolor="black", zorder=5)
+    ax.set(xlabel=axis_label(fit.attrs["x_name"]), ylabel=axis_label(fit.attrs["y_name"]))

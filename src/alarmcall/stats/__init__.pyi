@@ -1,0 +1,9 @@
+from .broken_lines import segmented as segmented
+from .elementary_effects import morris as morris
+from .feeding import functional_response as functional_response
+from .pairs import differences as differences
+from .polynomials import polynomial as polynomial
+from .rewiring import networks as networks
+from .smoothing import loess as loess
+from .summaries import summary as summary
+from .variance_indices import sobol as sobol

@@ -1,0 +1,151 @@
+"""Running a method over every group, and assembling its labelled Dataset."""
+
+import json
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from tqdm import tqdm
+
+from alarmcall.datasets.provenance import provenance
+from alarmcall.errors import AlarmcallError, IncompleteWarning
+from alarmcall.stats.samples import Group, Sample
+from alarmcall.stats.sources import label_text
+
+# For each variable: its own dimensions, separated by spaces, and its long name.
+Schema = dict[str, tuple[str, str]]
+Fit = dict[str, Any]
+
+_COUNTS: Schema = {
+    "n": ("", "rows analysed"),
+    "n_extinct": ("", "runs flagged extinct"),
+    "n_missing": ("", "rows left out for a missing value"),
+    "status": ("", "'ok', 'no data', or why the analysis failed"),
+    "note": ("", "a caution about the result"),
+}
+
+CURVE_POINTS = 101
+
+
+def with_interval(name: str, dims: str, meaning: str, *, se: bool = False) -> Schema:
+    """Describe an estimate and the variables that go with it."""
+    error = {f"{name}_se": (dims, f"standard error of {meaning}")} if se else {}
+    return {name: (dims, meaning), **error, **interval_of(name, dims, meaning)}
+
+
+def interval_of(name: str, dims: str, meaning: str) -> Schema:
+    return {
+        f"{name}_lower": (dims, f"lower confidence limit of {meaning}"),
+        f"{name}_upper": (dims, f"upper confidence limit of {meaning}"),
+    }
+
+
+def limits(name: str, ends: Any) -> Fit:
+    """Name the two ends of an interval."""
+    return {f"{name}_lower": ends[0], f"{name}_upper": ends[1]}
+
+
+REGRESSION: Schema = {
+    "x": ("observation", "predictor"),
+    "y": ("observation", "response"),
+    "fitted": ("observation", "fitted response"),
+    "residual": ("observation", "response minus fitted response"),
+    "curve_x": ("point", "predictor along the fitted curve"),
+    **with_interval("curve", "point", "the fitted curve"),
+}
+
+
+def over_groups(
+    kind: str,
+    sample: Sample,
+    method: Callable[[Group], Fit],
+    schema: Schema,
+    options: Mapping[str, Any],
+    *,
+    coords: Mapping[str, Any] | None = None,
+    progress: bool = False,
+) -> xr.Dataset:
+    """Apply ``method`` to each group. A group that fails holds NaN, and its status says why."""
+    fits: dict[tuple[int, ...], Fit] = {}
+    failures: list[tuple[tuple[int, ...], AlarmcallError]] = []
+    groups = list(sample.groups())
+    for group in tqdm(groups, desc=kind, unit="group", delay=2, disable=not progress):
+        fit = {
+            "n": int(group.usable.sum()),
+            "n_extinct": group.n_extinct,
+            "n_missing": group.n_missing,
+            "status": "ok",
+        }
+        try:
+            fit.update(method(group))
+        except AlarmcallError as error:
+            fit["status"] = str(error)
+            failures.append((group.place, error))
+        fits[group.place] = fit
+    if failures:
+        place, first = failures[0]
+        problem = f"{_describe(sample, place)}{first}"
+        if len(failures) == len(groups):
+            raise type(first)(problem) from None
+        message = f"{len(failures)} of {len(groups)} groups could not be analysed. {problem}"
+        warnings.warn(message, IncompleteWarning, stacklevel=3)
+
+    result = _assemble(sample, fits, {**schema, **_COUNTS}, coords or {})
+    result.attrs.update(
+        provenance(kind, {**sample.recipe, **options}),
+        complete=int(not failures),
+        extinct_runs="dropped" if sample.recipe["extinct"] == "drop" else "kept",
+        level=options["level"],
+        **{f"{role}_name": sample.names[role] for role in ("x", "y") if role in sample.names},
+    )
+    return result
+
+
+def _describe(sample: Sample, place: tuple[int, ...]) -> str:
+    pairs = zip(sample.levels.items(), place, strict=True)
+    where = ", ".join(f"{name}={label_text(labels[at])}" for (name, labels), at in pairs)
+    return f"At {where}: " if where else ""
+
+
+def _assemble(
+    sample: Sample, fits: dict[tuple[int, ...], Fit], schema: Schema, coords: Mapping[str, Any]
+) -> xr.Dataset:
+    """Stack the groups' values, padding with NaN where one has fewer than another."""
+    sizes = {dim: len(labels) for dim, labels in coords.items()}
+    for name, (dims, _) in schema.items():
+        shapes = [np.shape(fit[name]) for fit in fits.values() if name in fit]
+        for axis, dim in enumerate(dims.split()):
+            sizes[dim] = max([sizes.get(dim, 0), *(shape[axis] for shape in shapes)])
+    outer = [group_dimension(name, [*schema, *sizes]) for name in sample.levels]
+
+    variables = {}
+    for name, (dims, meaning) in schema.items():
+        given = {place: np.asarray(fit[name]) for place, fit in fits.items() if name in fit}
+        kinds = {value.dtype.kind for value in given.values()}
+        shape = sample.shape + tuple(sizes[dim] for dim in dims.split())
+        if name == "note" or "U" in kinds:
+            values = np.full(shape, "no data" if name == "status" else "", dtype=object)
+        elif name in _COUNTS:
+            values = np.zeros(shape, dtype=np.int64)
+        else:
+            values = np.full(shape, np.nan)
+        for place, value in given.items():
+            values[place + tuple(map(slice, value.shape))] = (
+                value[()] if value.ndim else value.item()
+            )
+        if values.dtype.kind == "O":
+            values = values.astype(str)
+        variables[name] = xr.Variable([*outer, *dims.split()], values, {"long_name": meaning})
+    labels = {
+        dim: values.astype(str) if values.dtype.kind == "O" else values
+        for dim, values in zip(outer, sample.levels.values(), strict=True)
+    }
+    return xr.Dataset(variables, {**labels, **coords}, {"groups": json.dumps(outer)})
+
+
+def group_dimension(name: str, taken: Any) -> str:
+    """Name a group's dimension so that netCDF takes it and no variable of the result has it."""
+    safe = name.replace("/", "_")
+    return f"group_{safe}" if safe in taken or not (safe[0].isalnum() or safe[0] == "_") else safe
