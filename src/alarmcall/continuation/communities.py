@@ -1,0 +1,115 @@
+"""Which states can be absent, and so which communities a model has.
+
+A set of states can be absent if their rates are all zero whenever they are. States that can
+be absent only together, such as the stages of one animal, are one species.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from alarmcall.errors import InputError
+from alarmcall.models.codegen import numpy_function
+from alarmcall.models.model import Model
+
+MAX_SPECIES = 10
+
+# Stands in for zero where a rate such as (N/P)/(1 + N/P) has a limit there but no value.
+_TRACE = 1e-140
+
+
+@dataclass(frozen=True)
+class Species:
+    """States that are present only together."""
+
+    name: str
+    states: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Community:
+    """A set of species that can be present, with the states that are never absent."""
+
+    name: str
+    species: tuple[Species, ...]
+    absent: tuple[Species, ...]
+    states: tuple[int, ...]
+    #: The value at which to evaluate absent states: zero, or a trace of them.
+    nil: float = 0.0
+
+
+def find_communities(model: Model, probes: np.ndarray) -> tuple[Community, ...]:
+    """List the communities, smallest first. ``probes`` are random values of every symbol."""
+    species = _find_species(model, probes)
+    if len(species) > MAX_SPECIES:
+        raise InputError(
+            f"The model has {len(species)} species that can each be absent, and the limit is "
+            f"{MAX_SPECIES} ({2**MAX_SPECIES} communities). Give some a lower bound above zero."
+        )
+    communities = []
+    for size in range(len(species) + 1):
+        for present in combinations(species, size):
+            absent = tuple(each for each in species if each not in present)
+            gone = {state for each in absent for state in each.states}
+            if _stay_zero(model, probes, gone) != gone:
+                continue
+            states = tuple(i for i in range(len(model.states)) if i not in gone)
+            undefined = np.isnan(_rates(model, probes, gone, 0.0)[:, states]).all(axis=0).any()
+            name = _name(model, present, states, bool(species))
+            communities.append(Community(name, present, absent, states, _TRACE * bool(undefined)))
+    return tuple(communities)
+
+
+def _find_species(model: Model, probes: np.ndarray) -> tuple[Species, ...]:
+    candidates = set()
+    for i, state in enumerate(model.states):
+        low, high = model.limits(state)
+        # A state that may be negative is no density, unless zero holds it whatever the rest do.
+        if low == 0 or (low < 0 <= high and _stay_zero(model, probes, {i})):
+            candidates.add(i)
+    optional = _largest_absent(model, probes, candidates)
+    without = {i: frozenset(_largest_absent(model, probes, optional - {i})) for i in optional}
+    groups = [{j for j in optional if without[j] == rest} for rest in set(without.values())]
+    names = {}
+    for name, members in model.species.items():
+        declared = {model.states.index(state) for state in members}
+        if declared <= optional:
+            merged = declared.union(*(group for group in groups if group & declared))
+            groups = [group for group in groups if not group & merged] + [merged]
+            names[min(merged)] = name
+    return tuple(
+        Species(names.get(group[0], "/".join(model.states[i] for i in group)), group)
+        for group in sorted(tuple(sorted(group)) for group in groups)
+    )
+
+
+def _largest_absent(model: Model, probes: np.ndarray, states: set[int]) -> set[int]:
+    while (kept := _stay_zero(model, probes, states)) != states:
+        states = kept
+    return states
+
+
+def _stay_zero(model: Model, probes: np.ndarray, states: set[int]) -> set[int]:
+    """Those of ``states`` whose rate is zero when all of them are."""
+    rates = _rates(model, probes, states, 0.0)
+    if np.isnan(rates).any():
+        limit = _rates(model, probes, states, _TRACE)
+        rates = np.where(np.isnan(rates), np.where(np.abs(limit) < 1e-70, 0.0, limit), rates)
+    zero = ((rates == 0) | np.isnan(rates)).all(axis=0) & (rates == 0).any(axis=0)
+    return {i for i in states if zero[i]}
+
+
+def _rates(model: Model, probes: np.ndarray, absent: Iterable[int], nil: float) -> np.ndarray:
+    points = probes.copy()
+    points[:, list(absent)] = nil
+    return numpy_function(model.rates, model.symbols)(*points.T)
+
+
+def _name(model: Model, present: tuple[Species, ...], states: tuple[int, ...], some: bool) -> str:
+    if present:
+        return " + ".join(each.name for each in present)
+    if not states:
+        return "extinct"
+    return " + ".join(model.states[i] for i in states) + " only" if some else "all states"

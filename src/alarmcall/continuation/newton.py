@@ -1,0 +1,177 @@
+"""Newton's method on many starts at once, in a way that no choice of units can disturb."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from alarmcall.continuation.communities import Community
+from alarmcall.continuation.equations import Equations, least_norm, solve
+from alarmcall.continuation.system import System
+
+# A root's residuals are below this share of the terms that cancel in them.
+TOLERANCE = 2e-14
+# A species whose density changes no rate by this share is not there.
+_NEGLIGIBLE = 1e-11
+# How far a density can fall or rise in one step. It never changes sign.
+_FALL, _RISE = 0.95, 9.0
+
+
+@dataclass(frozen=True, eq=False)
+class RootFinder:
+    """Finds equilibria of one community. The varied parameters stay put unless ``roaming``."""
+
+    system: System
+    community: Community
+    roaming: bool = False
+
+    @cached_property
+    def equations(self) -> Equations:
+        return self.system.equations(self.community)
+
+    @cached_property
+    def limits(self) -> np.ndarray:
+        return self.system.limits[:, self.system.columns(self.community)]
+
+    @property
+    def size(self) -> int:
+        return len(self.community.states)
+
+    @property
+    def free(self) -> int:
+        """How many coordinates of a point may move."""
+        return len(self.equations.unknowns) if self.roaming else self.size
+
+    @cached_property
+    def signed(self) -> np.ndarray:
+        """Which free coordinates may change sign."""
+        return (self.limits[0, : self.free] < 0) | (np.arange(self.free) >= self.size)
+
+    @cached_property
+    def groups(self) -> list[list[int]]:
+        """The columns of each species."""
+        return [list(map(self.community.states.index, s.states)) for s in self.community.species]
+
+    def units(self, points: np.ndarray, reach: np.ndarray | float = 0.0) -> np.ndarray:
+        """The size of a unit step: a density itself, or more for what may pass through zero."""
+        units = np.abs(points[:, : self.free]) + self.signed * reach
+        units[:, self.size :] = np.ptp(self.limits[:, self.size : self.free], axis=0) / 4
+        return units
+
+    def linearise(self, points: np.ndarray, units: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the relative residuals, and their derivatives by steps of ``units``."""
+        residuals, matrix = self.equations(points)
+        matrix = matrix[:, :, : self.free]
+        states = np.abs(points[:, None, : self.size])
+        slopes = np.where(states > 0, np.abs(matrix[:, :, : self.size]) * states, 0.0)
+        sizes = self.equations.gross(points) + slopes.sum(axis=2)
+        sizes[sizes == 0] = 1.0
+        for members in self.groups:
+            if not self.system.deflated[self.community.states[members[0]]]:
+                # Divide by the species' total, or Newton falls into the root where it is absent.
+                total = points[:, members].sum(axis=1, keepdims=True)
+                shares = residuals[:, members] / total
+                matrix[np.ix_(range(len(points)), members, members)] -= shares[:, :, None]
+        scaled = np.where(units[:, None] > 0, matrix * units[:, None], 0.0)
+        return residuals / sizes, scaled / sizes[:, :, None]
+
+    def error(self, points: np.ndarray) -> np.ndarray:
+        """The largest relative residual at each point; infinite where it is undefined."""
+        with np.errstate(all="ignore"):
+            residuals = np.abs(self.linearise(points, self.units(points))[0])
+        return np.nan_to_num(residuals.max(axis=1, initial=0), nan=np.inf)
+
+    def converge(
+        self, starts: np.ndarray, *, iterations: int = 50, varied: bool = True
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Iterate from each start. Return the ends, and which are equilibria within bounds.
+
+        With ``varied``, successive starts take turns at three kinds of step, as no one kind
+        reaches every root: Newton's shortened as a whole, Newton's clipped state by state, and
+        Levenberg and Marquardt's, which also lands on a continuum.
+        """
+        points = starts.copy()
+        reach = np.abs(starts[:, : self.free])
+        kinds = np.arange(len(points)) % 3 * varied if not self.roaming else np.full(len(points), 2)
+        active = np.arange(len(points))
+        with np.errstate(all="ignore"):
+            for _ in range(iterations):
+                if not len(active):
+                    break
+                units = self.units(points[active], reach[active])
+                residuals, matrix = self.linearise(points[active], units)
+                step = self._step(residuals, matrix, kinds[active])
+                moving = np.isfinite(step).all(axis=1)
+                points[active[moving], : self.free] += (step * units)[moving]
+                # A root at zero is approached for ever; one at infinity is no root.
+                ratio = np.abs(points[active, : self.free]) / reach[active]
+                lost = ((ratio < 1e-25) | (ratio > 1e25)) & (reach[active] > 0)
+                relative = np.abs(step * units) > 1e-9 * np.abs(points[active, : self.free])
+                active = active[moving & (relative & ~lost).any(axis=1) & ~self._gone(lost)]
+            return self._accept(points, reach)
+
+    def polish(self, points: np.ndarray, iterations: int = 2) -> np.ndarray:
+        """Take shortest Newton steps, which are safe where the Jacobian is singular."""
+        points = points.copy()
+        with np.errstate(all="ignore"):
+            for _ in range(iterations):
+                units = self.units(points)
+                residuals, matrix = self.linearise(points, units)
+                step = np.nan_to_num(least_norm(matrix, -residuals))
+                points[:, : self.free] += units * np.clip(step, -0.1, 0.1)
+        return points
+
+    def _gone(self, lost: np.ndarray) -> np.ndarray:
+        gone = np.zeros(len(lost), bool)
+        for members in self.groups:
+            gone |= lost[:, members].all(axis=1)
+        return gone
+
+    def _step(self, residuals: np.ndarray, matrix: np.ndarray, kinds: np.ndarray) -> np.ndarray:
+        step = np.empty((len(residuals), self.free))
+        damped = kinds == 2
+        if not damped.all():
+            step[~damped] = solve(matrix[~damped], -residuals[~damped])
+        if damped.any():
+            slopes, misses = matrix[damped], residuals[damped]
+            transposed = slopes.swapaxes(1, 2)
+            damping = 1e-3 * (misses**2).sum(axis=1) + 1e-14 * (slopes**2).sum(axis=(1, 2))
+            normal = transposed @ slopes + (damping[:, None, None] + 1e-300) * np.eye(self.free)
+            step[damped] = solve(normal, -(transposed @ misses[:, :, None])[:, :, 0])
+        low, high = np.where(self.signed, -2.0, -_FALL), np.where(self.signed, 2.0, _RISE)
+        excess = np.maximum(step / low, step / high).max(axis=1, keepdims=True)
+        shortened = step / np.maximum(excess, 1.0)
+        return np.where(kinds[:, None] == 0, shortened, np.clip(step, low, high))
+
+    def _accept(self, points: np.ndarray, reach: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        errors = self.error(points)
+        # A root at exactly zero never gets a small relative residual until it is put there.
+        small = np.abs(points[:, : self.size]) < 1e-7 * reach[:, : self.size]
+        for columns in [slice(0, self.size), *(slice(i, i + 1) for i in range(self.size))]:
+            if len(rows := np.flatnonzero(small[:, columns].any(axis=1))):
+                trial = points[rows]
+                trial[:, columns] = np.where(small[rows, columns], 0.0, trial[:, columns])
+                better = self.error(trial) <= TOLERANCE
+                points[rows[better]], errors[rows[better]] = trial[better], 0.0
+        near = np.flatnonzero((errors > TOLERANCE) & (errors < 1e-9))
+        if len(near):
+            points[near] = self.polish(points[near], 3)
+            errors[near] = self.error(points[near])
+        inside = ((points >= self.limits[0]) & (points <= self.limits[1])).all(axis=1)
+        good = (errors <= TOLERANCE) & inside
+        good[good] = self._all_present(points[good])
+        return points, good
+
+    def _all_present(self, points: np.ndarray) -> np.ndarray:
+        """Reject what belongs to a smaller community, or is only an asymptote."""
+        present = np.ones(len(points), bool)
+        for members in self.groups:
+            present &= (points[:, members] != 0).any(axis=1)
+        influence = np.abs(self.linearise(points, self.units(points))[1]).max(axis=1)
+        for column in np.flatnonzero((influence[:, : self.size] < _NEGLIGIBLE).any(axis=0)):
+            # At a double root the influence vanishes too, but not a little way off.
+            moved = points.copy()
+            moved[:, column] *= 1.5
+            there = np.abs(self.linearise(moved, self.units(moved))[1][:, :, column]).max(axis=1)
+            present &= ~((influence[:, column] < _NEGLIGIBLE) & (there > 0) & (there < _NEGLIGIBLE))
+        return present

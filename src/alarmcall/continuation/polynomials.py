@@ -1,0 +1,165 @@
+"""Rational equations as exact polynomials, and the real roots of polynomials."""
+
+import math
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+from functools import cache
+from typing import Any
+
+import flint
+import sympy as sp
+
+from alarmcall.models.codegen import numpy_function
+from alarmcall.models.expressions import exact
+from alarmcall.models.functions import Choose
+
+# Above this total degree elimination takes too long, and a model is searched.
+MAX_DEGREE = 16
+
+RING = flint.fmpq_mpoly_ctx.get(("x", "y", "p", "q"), "lex")
+ONE = RING.constant(1)
+
+Polynomial = Any
+Ratio = tuple[Polynomial, Polynomial]
+
+
+class NotRational(Exception):
+    """The expression is not a ratio of polynomials of modest degree."""
+
+
+def rational(value: float | Fraction) -> Any:
+    """Convert a number exactly, reading a float as the decimal that was typed."""
+    fraction = value if isinstance(value, Fraction) else exact(value)
+    return flint.fmpq(fraction.numerator, fraction.denominator)
+
+
+def as_ratios(expressions: Sequence[Any], meanings: Mapping[Any, Polynomial]) -> list[Ratio]:
+    """Write each expression in lowest terms, given a polynomial for each symbol."""
+
+    @cache
+    def ratio(node: Any) -> Ratio:
+        if node.is_Symbol:
+            return meanings[node], ONE
+        if node.is_Atom:
+            value = Fraction(node.p, node.q) if node.is_Rational else float(node)
+            return RING.constant(rational(value)), ONE
+        if node.is_Mul:
+            return product(node.args)
+        if isinstance(node, Choose):
+            return ratio(node.args[1] if _constant(ratio(node.args[0])) > 0 else node.args[2])
+        parts = [ratio(part) for part in node.args]
+        if node.is_Add:
+            top, bottom = parts[0]
+            for over, under in parts[1:]:
+                top, bottom = _lowest(top * under + over * bottom, bottom * under)
+            return top, bottom
+        if node.is_Pow and (power := _constant(parts[1])).q == 1:
+            top, bottom = parts[0] if power >= 0 else parts[0][::-1]
+            if abs(power) * max(top.total_degree(), bottom.total_degree()) > MAX_DEGREE:
+                raise NotRational
+            if abs(power) <= MAX_DEGREE:
+                return _lowest(top ** abs(int(power.p)), bottom ** abs(int(power.p)))
+        return _evaluated(node, [float(_constant(part)) for part in parts])
+
+    def product(factors: Sequence[Any]) -> Ratio:
+        # A zero factor, such as an absent species, removes whatever it multiplies.
+        top, bottom, irrational = ONE, ONE, False
+        for factor in factors:
+            try:
+                over, under = ratio(factor)
+            except NotRational:
+                irrational = True
+                continue
+            top, bottom = _lowest(top * over, bottom * under)
+        if irrational and not top.is_zero():
+            raise NotRational
+        return top, bottom
+
+    return [ratio(expression) for expression in expressions]
+
+
+def _lowest(top: Polynomial, bottom: Polynomial) -> Ratio:
+    if bottom.is_zero():
+        raise NotRational
+    common = top.gcd(bottom)
+    top, bottom = top / common, bottom / common
+    lead = bottom.leading_coefficient()
+    too_long = max(top.leading_coefficient().height_bits(), lead.height_bits()) > 20_000
+    if too_long or max(top.total_degree(), bottom.total_degree()) > MAX_DEGREE:
+        raise NotRational
+    return top / lead, bottom / lead
+
+
+def _constant(ratio: Ratio) -> Any:
+    if not (ratio[0].is_constant() and ratio[1].is_constant()):
+        raise NotRational
+    return ratio[0](0, 0, 0, 0) / ratio[1](0, 0, 0, 0)
+
+
+def _evaluated(node: Any, values: list[float]) -> Ratio:
+    """A function of constants, such as mass^(-1/4), is rounded to a float."""
+    names = sp.symbols(f"c:{len(values)}")
+    parts = [part if part.is_Number else name for part, name in zip(node.args, names, strict=True)]
+    value = float(numpy_function((node.func(*parts),), names)(*values)[0])
+    if not math.isfinite(value):
+        raise NotRational
+    return RING.constant(rational(value)), ONE
+
+
+def real_roots(polynomial: Polynomial, variable: int) -> list[Any]:
+    """Enclose each distinct real root of a polynomial in one variable, at flint's precision."""
+    if polynomial.is_constant():
+        return []
+    coefficients = [0] * (polynomial.degrees()[variable] + 1)
+    for powers, coefficient in polynomial.terms():
+        coefficients[powers[variable]] = coefficient
+    roots = flint.fmpq_poly(coefficients).complex_roots()
+    # flint proves a root real, and then makes its imaginary part exactly zero.
+    return [root.real for root, _ in roots if root.imag.is_zero()]
+
+
+def vanishes(polynomial: Polynomial, x: Any, y: Any) -> bool:
+    """Whether interval arithmetic allows the polynomial to be zero at a pair of enclosures."""
+    total = flint.arb(0)
+    for powers, coefficient in polynomial.terms():
+        total += coefficient * x ** int(powers[0]) * y ** int(powers[1])
+    return bool(total.contains(0))
+
+
+def square_free(polynomial: Polynomial) -> list[Polynomial]:
+    """The distinct irreducible factors."""
+    return [] if polynomial.is_constant() else [factor for factor, _ in polynomial.factor()[1]]
+
+
+def turning_values(
+    curve: Polynomial, along: int, across: int, ends: Sequence[float]
+) -> list[float]:
+    """The values of one variable at which a plane curve can gain or lose a root in the other.
+
+    There two roots meet, or one leaves for infinity, or one passes zero or one of ``ends``.
+    """
+    conditions = []
+    for factor in square_free(curve):
+        if factor.degrees()[across] == 0:
+            conditions.append(factor)
+            continue
+        # This resultant is the discriminant times the leading coefficient.
+        conditions.append(factor.resultant(factor.derivative(across), across))
+        finite = {0.0, *(end for end in ends if math.isfinite(end))}
+        conditions += [factor.subs({across: rational(end)}) for end in finite]
+    return sorted({float(root) for each in conditions for root in real_roots(each, along)})
+
+
+def as_text(polynomial: Polynomial, names: Sequence[str]) -> str:
+    """Write ``polynomial = 0`` with the model's names."""
+    text, constant = "", 0.0
+    for powers, coefficient in (polynomial / polynomial.leading_coefficient()).terms():
+        value = float(coefficient)
+        pairs = zip(names, powers, strict=False)
+        factors = [name if power == 1 else f"{name}^{power}" for name, power in pairs if power]
+        if not factors:
+            constant = -value
+            continue
+        factors = factors if abs(value) == 1 else [f"{abs(value):.12g}", *factors]
+        text += (" - " if value < 0 else " + ") + "*".join(factors)
+    return f"{text[3:]} = {constant:.12g}"

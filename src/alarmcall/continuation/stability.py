@@ -1,0 +1,121 @@
+"""Eigenvalues, invasion rates and stability in the whole system.
+
+At an equilibrium the Jacobian is block triangular: one block for the residents, and one for
+each absent species, whose leading eigenvalue is that species' rate of invasion.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from alarmcall.continuation.communities import Community
+from alarmcall.continuation.equations import Kernel, least_norm
+from alarmcall.continuation.system import System
+from alarmcall.models.calculus import gross
+from alarmcall.models.codegen import numpy_function
+
+# A real part counts as zero below this share of the rates that were summed to make it.
+_ZERO = 1e-13
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The eigenvalues at some points of one community. Each array has one row per point."""
+
+    #: The residents' eigenvalues, then each absent species'; in each block the largest first.
+    eigenvalues: np.ndarray
+    #: The size below which each real part counts as zero.
+    noise: np.ndarray
+    residents: int
+    #: The column of each absent species' invasion rate.
+    invaders: tuple[int, ...]
+
+    @property
+    def signs(self) -> np.ndarray:
+        """The sign of each real part: 0 where it is zero or undefined."""
+        real = self.eigenvalues.real
+        return (real > self.noise).astype(int) - (real < -self.noise)
+
+    @property
+    def stable(self) -> np.ndarray:
+        return (self.signs < 0).all(axis=-1)
+
+    @property
+    def invasion_rates(self) -> np.ndarray:
+        return self.eigenvalues.real[:, list(self.invaders)]
+
+    def ordered(self) -> np.ndarray:
+        """All eigenvalues, by falling real part."""
+        return _descending(self.eigenvalues)
+
+
+def spectrum(system: System, community: Community, points: np.ndarray) -> Spectrum:
+    """Linearise the whole system at equilibria of one community."""
+    size, count = system.size, len(points)
+    arguments = system.equations(community).arguments(points)
+    outputs = system.kernel.function(*arguments)
+    matrix = outputs[:, size:].reshape(count, size, system.kernel.width)[:, :, :size]
+    sizes = _gross_rates(system.kernel)(*arguments)
+    # The rate is x·g, so its gradient is x·∇g + g: the first where x is present, the second not.
+    factor = np.where(system.deflated, system.whole(community, points)[:, :size], 1.0)
+    blocks, noise, invaders = [], [], []
+    with np.errstate(all="ignore"):
+        for states in (community.states, *(each.states for each in community.absent)):
+            index = list(states)
+            if blocks:
+                invaders.append(sum(block.shape[1] for block in blocks))
+            if blocks and system.deflated[index].all():
+                values, scale = outputs[:, index].astype(complex), sizes[:, index]
+            else:
+                values = _eigenvalues(factor[:, index, None] * matrix[:, index][:, :, index])
+                scale = np.abs(values) + np.abs(factor[:, index]) * sizes[:, size:][:, index]
+            blocks.append(values)
+            scale = np.where(np.isfinite(scale), scale, 0.0).max(axis=1, initial=0, keepdims=True)
+            noise.append(np.broadcast_to(_ZERO * scale, values.shape))
+    return Spectrum(np.hstack(blocks), np.hstack(noise), len(community.states), tuple(invaders))
+
+
+def classify(system: System, community: Community, points: np.ndarray) -> np.ndarray:
+    """Name each equilibrium stable, saddle, unstable or non-hyperbolic."""
+    signs = spectrum(system, community, points).signs
+    if own := len(community.states):
+        # Near a fold rounding moves the root a long way. A sign that it can flip is not known.
+        equations = system.equations(community)
+        sizes, scale = equations.gross(points), np.abs(points[:, :own])
+        with np.errstate(all="ignore"):
+            matrix = equations(points)[1][:, :, :own] * scale[:, None] / sizes[:, :, None]
+        pattern = np.broadcast_to(2e-15 * np.cos(np.arange(own) * 2.0), scale.shape)
+        shift = np.zeros_like(points)
+        shift[:, :own] = scale * np.clip(np.nan_to_num(least_norm(matrix, pattern)), -1e-4, 1e-4)
+        for moved in (points + shift, points - shift):
+            signs = np.where(spectrum(system, community, moved).signs == signs, signs, 0)
+    return stability_names(signs)
+
+
+def stability_names(signs: np.ndarray) -> np.ndarray:
+    """Turn the signs of the eigenvalues' real parts into a word."""
+    cases = [(signs == 0).any(axis=-1), (signs < 0).all(axis=-1), (signs > 0).all(axis=-1)]
+    return np.select(cases, ["non-hyperbolic", "stable", "unstable"], "saddle")
+
+
+def _eigenvalues(matrices: np.ndarray) -> np.ndarray:
+    if matrices.shape[-1] <= 1:
+        return matrices.reshape(matrices.shape[:2]).astype(complex)
+    finite = np.isfinite(matrices).all(axis=(1, 2))
+    values = np.linalg.eigvals(np.where(finite[:, None, None], matrices, 0.0)).astype(complex)
+    values[~finite] = np.nan
+    return _descending(values)
+
+
+def _descending(values: np.ndarray) -> np.ndarray:
+    return -np.sort(-values, axis=-1)
+
+
+@lru_cache(maxsize=64)
+def _gross_rates(kernel: Kernel) -> Callable[..., np.ndarray]:
+    """The uncancelled size of each condition, then of each diagonal entry of the Jacobian."""
+    size = len(kernel.expressions)
+    diagonal = [kernel.outputs[size + i * kernel.width + i] for i in range(size)]
+    return numpy_function(gross([*kernel.expressions, *diagonal]), kernel.symbols)

@@ -1,0 +1,43 @@
+"""All equilibria of all communities, at some settings of the varied parameters."""
+
+import numpy as np
+
+from alarmcall.continuation.communities import Community
+from alarmcall.continuation.elimination import eliminate
+from alarmcall.continuation.multistart import search
+from alarmcall.continuation.roots import Roots
+from alarmcall.continuation.system import System
+from alarmcall.errors import InputError
+
+Survey = dict[Community, list[Roots]]
+
+
+def survey(
+    system: System,
+    settings: np.ndarray,
+    rng: np.random.Generator,
+    known: np.ndarray | None = None,
+) -> Survey:
+    """Solve each community exactly where that can be done, and search the others.
+
+    ``settings`` has a row for each setting. Communities go from small to large, so that each
+    search can start from the equilibria found so far, and from the whole points ``known``.
+    """
+    pool = [np.empty((0, system.kernel.width)) if known is None else known]
+    found: Survey = {}
+    for community in system.communities:
+        if not community.states:
+            roots = [Roots(setting[None], exact=True) for setting in settings]
+        else:
+            exact = eliminate(system, community, settings)
+            roots = exact or search(system, community, settings, np.vstack(pool), rng)
+        found[community] = roots
+        pool.append(system.whole(community, np.vstack([each.points for each in roots])))
+    return found
+
+
+def generator(seed: int) -> np.random.Generator:
+    """Check a caller's seed, and start the search's random numbers from it."""
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
+        raise InputError(f"The seed must be a whole number, 0 or more, not {seed!r}.")
+    return np.random.default_rng(seed)

@@ -1,0 +1,165 @@
+"""A model with its parameters set, and some of them free to vary."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from alarmcall.continuation.communities import Community, Species, find_communities
+from alarmcall.continuation.equations import Equations, Kernel, kernel
+from alarmcall.errors import InputError, finite_number, shorten
+from alarmcall.models.calculus import per_capita
+from alarmcall.models.catalogue import ModelLike, load_model, model_recipe
+from alarmcall.models.codegen import numpy_function
+from alarmcall.models.model import Model
+
+Ranges = Mapping[str, tuple[float, float]]
+
+_NARROWEST = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """A model, the values of its parameters, and the ranges of those that vary.
+
+    A *point* of a community lists the community's own states, then the varied parameters.
+    A *whole* point lists every state of the model, then the varied parameters.
+    """
+
+    model: Model
+    values: dict[str, float]
+    ranges: dict[str, tuple[float, float]]
+
+    @property
+    def size(self) -> int:
+        """The number of states."""
+        return len(self.model.states)
+
+    @cached_property
+    def symbols(self) -> tuple[Any, ...]:
+        """The states, the varied parameters, then the fixed ones."""
+        fixed = [name for name in self.values if name not in self.ranges]
+        return tuple(sp.Symbol(name) for name in (*self.model.states, *self.ranges, *fixed))
+
+    @cached_property
+    def deflated(self) -> np.ndarray:
+        """Which states' equations are used per capita, with their root at zero divided out."""
+        alone = {each.states[0] for each in self.species if len(each.states) == 1}
+        divided = _per_capita(self.model.rates, self.symbols[: self.size])
+        return np.array([i in alone and rate is not None for i, rate in enumerate(divided)])
+
+    @cached_property
+    def kernel(self) -> Kernel:
+        """The equilibrium conditions: per-capita rates where ``deflated``, else plain rates."""
+        divided = _per_capita(self.model.rates, self.symbols[: self.size])
+        choices = zip(divided, self.model.rates, self.deflated, strict=True)
+        conditions = tuple(share if deflated else rate for share, rate, deflated in choices)
+        return kernel(conditions, self.symbols, self.size + len(self.ranges))
+
+    @cached_property
+    def communities(self) -> tuple[Community, ...]:
+        """Every set of species that can be present, smallest first."""
+        return find_communities(self.model, self._probes)
+
+    @property
+    def species(self) -> tuple[Species, ...]:
+        return self.communities[-1].species
+
+    @cached_property
+    def limits(self) -> np.ndarray:
+        """The lowest (row 0) and highest (row 1) value of each coordinate of a whole point."""
+        return np.array([*map(self.model.limits, self.model.states), *self.ranges.values()]).T
+
+    @cached_property
+    def decades(self) -> float:
+        """How many powers of ten from 1 the model's numbers reach. Its densities lie about there."""
+        numbers = [*self.values.values(), *self.limits.flat, *self.model.initial.values()]
+        numbers += _constants(self.model.rates)
+        return max((abs(math.log10(abs(x))) for x in numbers if 0 < abs(x) < math.inf), default=0)
+
+    def columns(self, community: Community) -> list[int]:
+        """Where a community's coordinates lie in a whole point."""
+        return [*community.states, *range(self.size, self.size + len(self.ranges))]
+
+    def equations(self, community: Community) -> Equations:
+        """The conditions for an equilibrium of one community."""
+        values = np.array([self.values.get(each.name, community.nil) for each in self.symbols])
+        return Equations(self.kernel, community.states, tuple(self.columns(community)), values)
+
+    def whole(self, community: Community, points: np.ndarray) -> np.ndarray:
+        """Fill in the absent states."""
+        whole = np.zeros((*points.shape[:-1], self.size + len(self.ranges)))
+        whole[..., self.columns(community)] = points
+        return whole
+
+    def recipe(self) -> dict[str, Any]:
+        """What a result needs to record in order to be computed again."""
+        fixed = {name: value for name, value in self.values.items() if name not in self.ranges}
+        return model_recipe(self.model, fixed) | ({"vary": self.ranges} if self.ranges else {})
+
+    @cached_property
+    def _probes(self) -> np.ndarray:
+        """Random values of the model's symbols, at every scale that the model might use."""
+        rng, count = np.random.default_rng(0), 96
+        reach = min(self.decades + 1, 20) * rng.uniform(0, 1, (count, 1))
+        states = 10 ** (reach * rng.uniform(-1, 1, (count, self.size)))
+        low, high = self.limits[:, : self.size]
+        states *= np.where(low < 0, rng.choice([-1, 1], states.shape), 1)
+        spans = [self.ranges.get(name, (value, value)) for name, value in self.values.items()]
+        others = [rng.uniform(*span, count) for span in spans]
+        return np.column_stack([np.clip(states, low, high), *others])
+
+
+def make_system(
+    model: ModelLike,
+    parameters: Mapping[str, float] | None = None,
+    vary: Ranges | None = None,
+    *,
+    varied: int = 0,
+) -> System:
+    """Check a caller's model, values and ``varied`` ranges, and bind them together."""
+    model = load_model(model)
+    vary = {} if vary is None else vary
+    if not isinstance(vary, Mapping) or len(vary) != varied:
+        count = ("no parameter", "one parameter", "two parameters")[varied]
+        raise InputError(f"Vary exactly {count}, as --vary p=0.5:5 or vary={{'p': (0.5, 5)}}.")
+    ranges = {model.parameter_name(name): _span(str(name), ends) for name, ends in vary.items()}
+    if len(ranges) < varied:
+        raise InputError("Vary two different parameters.")
+    system = System(model, model.values(parameters), ranges)
+    rates = numpy_function(model.rates, model.symbols)(*system._probes.T)
+    for state, defined in zip(model.states, np.isfinite(rates).any(axis=0), strict=True):
+        if not defined:
+            raise InputError(
+                f"With these parameters the equation of {state} has no finite value. "
+                "Look for a division by zero, or the root or logarithm of a negative number."
+            )
+    return system
+
+
+def _span(name: str, ends: Any) -> tuple[float, float]:
+    if not isinstance(ends, tuple | list | np.ndarray) or len(ends) != 2:
+        raise InputError(f"The range of {name} must be (low, high), not {shorten(repr(ends))}.")
+    low, high = (finite_number(end, f"Each end of the range of {name}") for end in ends)
+    if low >= high:
+        fault = "empty" if low == high else "reversed"
+        raise InputError(f"The range {name}={low:g}:{high:g} is {fault}. Give LO:HI with LO < HI.")
+    if not _NARROWEST * max(abs(low), abs(high)) < high - low < 1e100:
+        raise InputError(
+            f"The range of {name} must be wider than {_NARROWEST:g} of its ends, and below 1e100."
+        )
+    return low, high
+
+
+@lru_cache(maxsize=64)
+def _per_capita(rates: tuple[Any, ...], states: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(per_capita(rate, state) for rate, state in zip(rates, states, strict=True))
+
+
+@lru_cache(maxsize=64)
+def _constants(rates: tuple[Any, ...]) -> tuple[float, ...]:
+    return tuple(float(number) for number in sp.Tuple(*rates).atoms(sp.Rational))
