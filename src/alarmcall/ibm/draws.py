@@ -37,7 +37,7 @@ def whole_distances(rng: Generator, n: int, shortest: int, longest: int) -> np.n
 
 def weibull_distances(rng: Generator, n: int, d: float) -> np.ndarray:
     """Draw Weibull distances of shape d/2 and scale d."""
-    return d * rng.standard_exponential(n) ** (2 / d)
+    return d * (-np.log(1 - rng.random(n))) ** (2 / d)
 
 
 class Draws:

@@ -70,6 +70,16 @@ def neighbour_lists(
 
 
 @kernel
+def count_linked(first: np.ndarray, second: np.ndarray, marked: np.ndarray) -> np.ndarray:
+    """Count the marked individuals that each individual is linked to."""
+    counts = np.zeros(len(marked), np.int64)
+    for link in range(len(first)):
+        counts[first[link]] += marked[second[link]]
+        counts[second[link]] += marked[first[link]]
+    return counts
+
+
+@kernel
 def hunt_in_turn(
     hunters: np.ndarray,
     starts: np.ndarray,
@@ -144,15 +154,18 @@ def alarmed_by_sample(
     """
     n = len(alarmed)
     after = alarmed.copy()
-    seen_by = np.full(n, -1, np.int32)
+    seen_by = np.full(n, n, np.uint32)
     queue = np.empty(n + 1, np.uint32)
     # floor[k] is the least that distances beyond k can multiply the chance of calm by.
     floor = np.ones(reach + 1)
     for k in range(reach, 0, -1):
         floor[k - 1] = floor[k] * (1 - w**k) ** sample
+    undecided = np.empty(n, np.uint32)
+    count = 0
     for i in range(n):
-        if alarmed[i] or luck[i] < floor[0]:
-            continue
+        undecided[count] = i
+        count += (not alarmed[i]) & (luck[i] >= floor[0]) & (starts[i + 1] > starts[i])
+    for i in undecided[:count]:
         seen_by[i], queue[0] = i, i
         begin, end, calm, weight = 0, 1, 1.0, 1.0
         for k in range(1, reach + 1):
@@ -161,7 +174,7 @@ def alarmed_by_sample(
                 for entry in range(starts[queue[place]], starts[queue[place] + 1]):
                     j = members[entry]
                     new = seen_by[j] != i
-                    seen_by[j], queue[tail] = i, j
+                    seen_by[j], queue[np.uintp(tail)] = i, j
                     tail += new
                     alarms += new & alarmed[j]
             weight *= w

@@ -16,6 +16,11 @@ MAX_PAIRS = 50_000_000
 # numba's cache is renewed file by file, so a kernel calls only kernels of its own file.
 kernel = njit(cache=True, nogil=True, error_model="numpy")
 
+# Unsigned indices spare numba its test for negative ones.
+u32, u64 = np.uint32, np.uint64
+
+_BATCH = 8
+_AROUND = np.array([(row, column) for row in (0, -1, 1) for column in (0, -1, 1)])
 _OFF_THE_MAP = "A position is off the landscape or not a number. Move individuals with move()."
 _TOO_DENSE = (
     f"individuals are so dense that one search would compare over {MAX_PAIRS:,} pairs. "
@@ -28,6 +33,13 @@ class Overcrowded(ComputationError):
 
 
 @kernel
+def _squared_distance(a: complex, b: complex, size: float) -> float:
+    dx, dy = abs(a.real - b.real), abs(a.imag - b.imag)
+    dx, dy = min(dx, size - dx), min(dy, size - dy)
+    return dx * dx + dy * dy
+
+
+@kernel
 def _cells_per_side(n: int, radius: float, size: float) -> int:
     # Empty cells cost time too. The margin keeps rounding from hiding a pair at the very range.
     side = int(min(size / (radius + 1e-8 * size), 2 * np.sqrt(n) + 1))
@@ -35,60 +47,107 @@ def _cells_per_side(n: int, radius: float, size: float) -> int:
 
 
 @kernel
-def _cell(point: complex, side: int, size: float) -> tuple[int, int]:
-    half = 0.5 * size
-    if not (abs(point.real - half) <= 1.000000001 * half >= abs(point.imag - half)):
+def _cells(points: np.ndarray, side: int, size: float) -> np.ndarray:
+    """Number each point's cell, row by row. A row has a spare cell at either end."""
+    cells = np.empty(len(points), u32)
+    scale, half = side / size, 0.5 * size
+    on_map = True
+    for i in range(len(points)):
+        x, y = points[i].real, points[i].imag
+        on_map &= (abs(x - half) <= 1.000000001 * half) & (abs(y - half) <= 1.000000001 * half)
+        cells[i] = min(int(y * scale), side - 1) * (side + 2) + min(int(x * scale), side - 1) + 1
+    if not on_map:
         raise InputError(_OFF_THE_MAP)
-    scale = side / size
-    return min(int(point.imag * scale), side - 1), min(int(point.real * scale), side - 1)
+    return cells
 
 
 @kernel
-def _sort_into_cells(points: np.ndarray, side: int, size: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the points' indices cell by cell, and where each cell starts among them."""
-    cells = np.empty(len(points), np.uint32)
-    starts = np.zeros(side * side + 2, np.uint32)
-    for i in range(len(points)):
-        row, column = _cell(points[i], side, size)
-        cells[i] = row * side + column
-        starts[cells[i] + 2] += 1
-    for cell in range(2, len(starts)):
-        starts[cell] += starts[cell - 1]
-    order = np.empty(len(points), np.uint32)
-    for i in range(len(points)):
-        order[starts[cells[i] + 1]] = i
-        starts[cells[i] + 1] += 1
-    return order, starts
+def _sort_into_cells(cells: np.ndarray, side: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """List points cell by cell; return the list, each cell's start and each point's place.
+
+    The spare cells repeat the far end of their row, so that any three cells abreast are one span.
+    """
+    width = side + 2
+    counts = np.zeros(side * width, u32)
+    places = np.empty(len(cells), u32)
+    for i in range(len(cells)):
+        places[i] = counts[cells[i]]
+        counts[cells[i]] += 1
+    for left in range(0, side * width if side > 1 else 0, width):
+        counts[left], counts[left + side + 1] = counts[left + side], counts[left + 1]
+    starts = np.empty(len(counts) + 1, u32)
+    starts[0] = total = 0
+    for cell in range(len(counts)):
+        total += counts[cell]
+        starts[cell + 1] = total
+    listed = np.empty(total, u32)
+    for i in range(len(cells)):
+        places[i] += starts[cells[i]]
+        listed[places[i]] = i
+    for left in range(0, side * width, width):
+        for spare, far in ((left, left + side), (left + side + 1, left + 1)):
+            for k in range(counts[spare]):
+                listed[starts[spare] + k] = listed[starts[far] + k]
+    return listed, starts, places
+
+
+@kernel
+def _spans(
+    cells: np.ndarray, starts: np.ndarray, places: np.ndarray, side: int, same: bool
+) -> tuple[np.ndarray, int]:
+    """Return (point, start, length) for each stretch of the list to compare, and the total.
+
+    Within one set of points, each looks only ahead in its row and at the row above.
+    """
+    width, area = side + 2, side * (side + 2)
+    rows = 1 if side == 1 else 2 if same else 3
+    spans = np.empty((rows * len(cells), 3), u32)
+    used, total = u64(0), 0
+    for i in range(len(cells)):
+        for row in range(rows):
+            cell = cells[i] + (0 if row == 0 else width if row == 1 else area - width)
+            cell = cell - area if cell >= area else cell
+            begin = places[i] + 1 if same and row == 0 else np.int64(starts[u64(cell - 1)])
+            length = starts[u64(cell + 2)] - begin
+            spans[used, 0], spans[used, 1], spans[used, 2] = i, begin, length
+            used += u64(length > 0)
+            total += length
+    return spans[:used], total
 
 
 @kernel
 def _search(
     points: np.ndarray, others: np.ndarray, radius: float, size: float, same: bool
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Find pairs in flat passes, because short loops of uneven length stall the processor."""
     side = _cells_per_side(len(others), radius, size)
-    order, starts = _sort_into_cells(others, side, size)
-    first = np.empty(1024, np.uint32)
-    second = np.empty(1024, np.uint32)
-    found = 0
-    reach = 1 if side > 1 else 0
-    for i in range(len(points)):
-        row, column = _cell(points[i], side, size)
-        for r in range(row - reach, row + reach + 1):
-            for c in range(column - reach, column + reach + 1):
-                cell = (r % side) * side + c % side
-                for k in range(starts[cell], starts[cell + 1]):
-                    j = order[k]
-                    dx = abs(points[i].real - others[j].real)
-                    dy = abs(points[i].imag - others[j].imag)
-                    dx, dy = min(dx, size - dx), min(dy, size - dy)
-                    if dx * dx + dy * dy <= radius * radius and (not same or j > i):
-                        if found == len(first):
-                            if found > MAX_PAIRS:
-                                raise Overcrowded(_TOO_DENSE)
-                            first = np.concatenate((first, first))
-                            second = np.concatenate((second, second))
-                        first[found], second[found] = i, j
-                        found += 1
+    cells = _cells(others, side, size)
+    listed, starts, places = _sort_into_cells(cells, side)
+    spans, total = _spans(cells if same else _cells(points, side, size), starts, places, side, same)
+    if total > MAX_PAIRS:
+        raise Overcrowded(_TOO_DENSE)
+
+    first, second = np.empty(total + _BATCH, u32), np.empty(total + _BATCH, u32)
+    filled = u64(0)
+    for span in range(u64(len(spans))):
+        owner, begin, length = spans[span, 0], spans[span, 1], spans[span, 2]
+        # Whole batches are written, and the next span overwrites the excess.
+        done = u64(0)
+        while True:
+            for k in range(u64(_BATCH)):
+                first[filled + done + k] = owner
+            for k in range(u64(_BATCH)):
+                second[filled + done + k] = begin + done + k
+            done += u64(_BATCH)
+            if done >= length:
+                break
+        filled += length
+
+    found = u64(0)
+    for k in range(filled):
+        i, j = first[k], listed[second[k]]
+        first[found], second[found] = i, j
+        found += u64(_squared_distance(points[i], others[j], size) <= radius * radius)
     return first[:found], second[:found]
 
 
@@ -115,31 +174,40 @@ def approach_in_turn(
     n = len(points)
     points = points.copy()
     side = _cells_per_side(n, max(near, far), size)
+    width, cells = side + 2, _cells(points, side, size)
     # Linked lists by cell. Entry n + i is point i after its move; its old entry does no harm.
-    head = np.full(side * side, -1, np.int32)
+    head = np.full(side * width, -1, np.int32)
     following = np.empty(2 * n, np.int32)
+    # Company is never lost, because only the lone move. Most find it next to them in their list.
+    has_company = np.zeros(n, np.bool_)
     for i in range(n):
-        row, column = _cell(points[i], side, size)
-        following[i], head[row * side + column] = head[row * side + column], i
+        following[i], head[cells[i]] = head[cells[i]], i
+        j = max(following[i], 0)
+        together = (j != i) & (_squared_distance(points[i], points[j], size) <= near * near)
+        has_company[i] |= together
+        has_company[j] |= together
     for i in range(n):
-        row, column = _cell(points[i], side, size)
-        least, towards = np.inf, 0j
+        if has_company[i]:
+            continue
+        row, column = divmod(cells[i] - 1, width)
+        least, nearest = np.inf, i
         for around in range(9 if side > 1 else 1):
-            # The own cell comes first, because most find company there.
-            r, c = row + (around // 3 + 1) % 3 - 1, column + (around + 1) % 3 - 1
-            entry = head[(r % side) * side + c % side]
+            r, c = row + _AROUND[around, 0], column + _AROUND[around, 1]
+            r, c = r + side * ((r < 0) - (r == side)), c + side * ((c < 0) - (c == side))
+            entry = head[r * width + c + 1]
             while entry >= 0 and least > near * near:
                 j = entry - n if entry >= n else entry
-                dx, dy = points[j].real - points[i].real, points[j].imag - points[i].imag
-                dx, dy = dx - size * np.rint(dx / size), dy - size * np.rint(dy / size)
-                if j != i and dx * dx + dy * dy < least:
-                    least, towards = dx * dx + dy * dy, complex(dx, dy)
+                squared = _squared_distance(points[i], points[j], size)
+                if j != i and squared < least:
+                    least, nearest = squared, j
                 entry = following[entry]
             if least <= near * near:
                 break
         if near * near < least <= far * far:
-            goal = points[i] + towards * (1 - gaps[i] / np.sqrt(least))
+            offset = points[nearest] - points[i]
+            offset -= size * complex(np.rint(offset.real / size), np.rint(offset.imag / size))
+            goal = points[i] + offset * (1 - gaps[i] / np.sqrt(least))
             points[i] = complex(goal.real % size, goal.imag % size)
-            row, column = _cell(points[i], side, size)
-            following[n + i], head[row * side + column] = head[row * side + column], n + i
+            cell = _cells(points[i : i + 1], side, size)[0]
+            following[n + i], head[cell] = head[cell], n + i
     return points

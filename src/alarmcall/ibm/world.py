@@ -122,5 +122,5 @@ def wrap(position: np.ndarray, size: float) -> np.ndarray:
     """Bring positions back onto the torus, in place."""
     coordinates = position.view(float)
     # Several times faster than the % operator.
-    coordinates -= size * np.floor(coordinates / size)
+    coordinates -= size * np.floor(coordinates * (1 / size))
     return position

@@ -1,6 +1,6 @@
 """How prey become alarmed: by a predator, by chance, or by each other."""
 
-from alarmcall.ibm.kernels import alarmed_by_sample, neighbour_lists
+from alarmcall.ibm.kernels import alarmed_by_sample, count_linked, neighbour_lists
 from alarmcall.ibm.neighbours import pairs_between, pairs_within
 from alarmcall.ibm.world import World
 
@@ -28,13 +28,11 @@ def spread(world: World) -> None:
        spread_reach. If a_k of them are alarmed, it follows with probability 1 − Π (1 − w^k)^(a_k).
     """
     prey, p = world.prey, world.parameters
-    if p.p_isi == 0 or not prey.alarmed.any():
+    if p.p_isi == 0:
         return
     first, second = pairs_within(prey.position, p.r_prey, p.size)
     if p.spread_rule == "calibrated":
-        warned = prey.alarmed.copy()
-        warned[first[prey.alarmed.take(second)]] = True
-        warned[second[prey.alarmed.take(first)]] = True
+        warned = count_linked(first, second, prey.alarmed) > 0
         prey.alarmed |= warned & world.chance(prey, p.p_isi)
     starts, members = neighbour_lists(len(prey), first, second, True)
     luck = world.rng.random(len(prey))
