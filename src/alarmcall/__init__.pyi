@@ -1,6 +1,7 @@
 from . import plots as plots
 from . import stats as stats
 from ._version import __version__ as __version__
+from .continuation.diagrams import diagram as diagram
 from .continuation.equilibrium import equilibria as equilibria
 from .datasets.description import describe as describe
 from .datasets.netcdf import load as load
@@ -22,8 +23,6 @@ from .errors import InputError as InputError
 from .ibm.ensembles.estimates import estimate_ensemble as estimate_ensemble
 from .ibm.ensembles.replays import replay as replay
 from .ibm.ensembles.running import ensemble as ensemble
-from .ibm.networks import network_measures as network_measures
-from .ibm.networks import rewired as rewired
 from .ibm.parameters import Parameter as Parameter
 from .ibm.runs import detection_network as detection_network
 from .ibm.runs import run as run
@@ -35,3 +34,5 @@ from .models.catalogue import builtin_models as builtin_models
 from .models.catalogue import load_model as load_model
 from .models.catalogue import model_text as model_text
 from .models.model import Model as Model
+from .stats.graphs import network_measures as network_measures
+from .stats.graphs import rewired as rewired

@@ -80,7 +80,8 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
 
 
 def _prepare_process() -> None:
-    os.environ.setdefault("MPLBACKEND", "Agg")
+    # The command only saves figures, even when a notebook has passed on its own backend.
+    os.environ["MPLBACKEND"] = "Agg"
     # Our matrices are tiny, so BLAS threads only get in each other's way.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, _interrupt)

@@ -64,12 +64,18 @@ def assignments(items: Iterable[str], flag: str = "--set") -> dict[str, float]:
     return {name: number(text, f"{flag} {name}={text}") for name, text in texts.items()}
 
 
-def ranges(items: Iterable[str], flag: str = "--vary") -> dict[str, tuple[float, float]]:
-    """Read ``NAME=LO:HI`` options."""
+def ranges(
+    items: Iterable[str], flag: str = "--vary", *, open_ends: bool = False
+) -> dict[str, tuple[float, float]]:
+    """Read ``NAME=LO:HI`` options. With ``open_ends``, an end that is left out is infinite."""
     spans = {}
     for name, text in named_texts(items, flag, "NAME=LO:HI").items():
         ends, where = text.split(":"), f"{flag} {name}={text}"
         if len(ends) != 2:
             raise InputError(f"{flag} takes NAME=LO:HI, such as p=0.5:5, not '{name}={text}'.")
-        spans[name] = (number(ends[0], where), number(ends[1], where))
+        low, high = (
+            float(far) if open_ends and end.strip() in ("", far) else number(end, where)
+            for end, far in zip(ends, ("-inf", "inf"), strict=True)
+        )
+        spans[name] = (low, high)
     return spans

@@ -20,7 +20,7 @@ from alarmcall.continuation.system import System
 
 _BITS = 160
 # The product of a resultant's degrees above which its discriminant takes too long.
-_MAX_DISCRIMINANT_WORK = 400
+_MAX_DISCRIMINANT_WORK = 1600
 _POINTS_PER_STRETCH = 40
 
 
@@ -68,18 +68,19 @@ def eliminate(system: System, community: Community, settings: np.ndarray) -> lis
     return found
 
 
-def critical_values(system: System, community: Community) -> list[float] | None:
+def critical_values(system: System, community: Community) -> tuple[list[float], bool] | None:
     """Values of the one varied parameter between which the number of equilibria cannot change.
 
-    A setting between each neighbouring pair meets every branch, however small. None means that
-    the community is not rational in that parameter, or is of too high a degree.
+    A setting between each neighbouring pair meets every branch, however small, unless the
+    branch is upright: a continuum at one value. The flag says whether there may be such a one.
+    None means that the community is not rational in that parameter, or of too high a degree.
     """
     ratios = conditions(system, community)
     if ratios is None:
         return None
     (first, _), (second, _) = ratios
     if first.is_zero() or second.is_zero():
-        return []
+        return [], False
     shared = first.gcd(second)
     first, second = first / shared, second / shared
     # A shared factor in the parameter alone marks a continuum at one value.
@@ -89,14 +90,18 @@ def critical_values(system: System, community: Community) -> list[float] | None:
     for keep in range(len(community.states)):
         curves.append((first.resultant(second, 1 - keep), keep))
     values: set[float] = set()
+    upright = False
+    low, high = system.limits[:, -1]
     for curve, keep in curves:
-        if any(
-            factor.degrees()[keep] ** 2 * factor.degrees()[2] > 4 * _MAX_DISCRIMINANT_WORK
-            for factor in poly.square_free(curve)
-        ):
-            return None
-        values.update(poly.turning_values(curve, 2, keep, system.limits[:, community.states[keep]]))
-    return sorted(values)
+        ends = system.limits[:, community.states[keep]]
+        for factor in poly.square_free(curve):
+            degree = factor.degrees()[keep]
+            if degree**2 * factor.degrees()[2] > _MAX_DISCRIMINANT_WORK:
+                return None
+            inside = [x for x in poly.turning_values(factor, 2, keep, ends) if low < x < high]
+            values.update(inside)
+            upright |= bool(inside) and degree == 0
+    return sorted(values), upright
 
 
 class _Plane:

@@ -19,7 +19,7 @@ from alarmcall.models.model import Model
 
 Ranges = Mapping[str, tuple[float, float]]
 
-_NARROWEST = 1e-9
+_NARROWEST = 1e-7
 
 
 @dataclass(frozen=True, eq=False)

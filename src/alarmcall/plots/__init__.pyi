@@ -1,1 +1,16 @@
+from .bifurcations import branches as branches
+from .bifurcations import diagram as diagram
+from .comparisons import differences as differences
+from .comparisons import networks as networks
+from .comparisons import summary as summary
+from .fits import diagnostics as diagnostics
+from .fits import regression as regression
+from .fits import residuals as residuals
+from .landscapes import animation as animation
+from .landscapes import landscape as landscape
+from .run_series import census as census
+from .sensitivity import morris as morris
+from .sensitivity import sobol as sobol
 from .style import save_figure as save_figure
+from .trajectories import sweep as sweep
+from .trajectories import trajectory as trajectory

@@ -1,0 +1,157 @@
+"""Holding a diagram against the equilibria that are found without continuation."""
+
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from alarmcall.continuation.atlas import Atlas, Track
+from alarmcall.continuation.branches import Branch
+from alarmcall.continuation.chart import make_chart
+from alarmcall.continuation.communities import Community
+from alarmcall.continuation.following import HOP
+from alarmcall.continuation.roots import Roots
+from alarmcall.continuation.survey import survey
+from alarmcall.continuation.system import System
+
+SETTINGS = 21
+
+# An irrational offset keeps the settings off the round numbers at which special points like to sit.
+_OFFSET = 0.4810324
+_TOO_CLOSE = 1e-10
+
+
+class Audit:
+    """The equilibria at some values of the parameter, and what the diagram lacks of them."""
+
+    def __init__(self, system: System, rng: np.random.Generator) -> None:
+        self.system, self.rng = system, rng
+        self.values = np.empty(0)
+        self.roots: dict[Community, list[Roots]] = {each: [] for each in system.communities}
+
+    def first_values(self) -> np.ndarray:
+        """Both ends of the range, and values spread evenly in it and in its chart."""
+        limits = self.system.limits[:, -1:]
+        chart, shares = (
+            make_chart(limits, [None]),
+            (np.arange(SETTINGS - 2) + _OFFSET) / (SETTINGS - 2),
+        )
+        low, high = chart.inward(limits)
+        even = limits[0] + shares[::2] * np.ptp(limits)
+        return np.concatenate(
+            [limits[:, 0], even, chart.outward(low + shares[1::2] * (high - low))]
+        )
+
+    def between(self, marks: Iterable[float], planned: Sequence[float] = ()) -> np.ndarray:
+        """A value between each two neighbouring marks that have none well between them yet."""
+        low, high = self.system.limits[:, -1]
+        have, values = np.concatenate([self.values, planned]), []
+        for a, b in pairwise(sorted({low, high, *marks})):
+            covered = (np.abs(have - (a + b) / 2) < 0.49 * (b - a)).any()
+            if not covered and b - a > _TOO_CLOSE * max(abs(a), abs(b), (high - low) / 100):
+                values.append(a + _OFFSET * (b - a))
+        return np.array(values)
+
+    def extend(self, values: np.ndarray, known: np.ndarray) -> dict[Community, np.ndarray]:
+        """Find the equilibria at more values, and return them as seeds."""
+        self.values = np.concatenate([self.values, values])
+        seeds = {}
+        for community, found in survey(self.system, values[:, None], self.rng, known).items():
+            self.roots[community] += found
+            points = [each.points for each in found]
+            if not self._is_surface(community):
+                # A continuum at one value of the parameter is an upright branch.
+                points += [line.points[::7] for each in found for line in each.continua]
+            seeds[community] = np.vstack(points)
+        return seeds
+
+    def gaps(self, atlas: Atlas, branches: Sequence[Branch]) -> list[str]:
+        """Say, a sentence each, what is wrong or missing."""
+        gaps = []
+        for community, found in self.roots.items():
+            title = f"In '{community.name}',"
+            if self._is_surface(community):
+                gaps.append(
+                    f"{title} the equilibria form a continuum over a range of the parameter: a "
+                    "surface, which no branch can show. See 'equilibria' for the continuum. If a "
+                    "quantity is conserved, use it to remove a state."
+                )
+            missing = atlas.missing(community, np.vstack([each.points for each in found]))
+            # An isolated point at the very end of the range has no branch on this side.
+            missing = missing[
+                ~np.isin(missing[:, -1], self.system.limits[:, -1]) | (len(missing) > 2)
+            ]
+            if len(missing):
+                place = describe(self.system, community, missing[0])
+                gaps.append(
+                    f"{title} no branch could be traced through {len(missing)} of the audit's equilibria, such as {place}."
+                )
+            elif fault := self._miscount(found, [b for b in branches if b.community == community]):
+                gaps.append(f"{title} {fault}")
+        return gaps
+
+    def notes(self) -> list[str]:
+        """Say where there is a continuum at a single value."""
+        (name,) = self.system.ranges
+        return [
+            f"At {name} = {value:.10g} the equilibria of '{community.name}' form a continuum."
+            for community, found in self.roots.items()
+            if not self._is_surface(community)
+            for value, roots in zip(self.values, found, strict=True)
+            if roots.continua
+        ]
+
+    def _is_surface(self, community: Community) -> bool:
+        inner = ~np.isin(self.values, self.system.limits[:, -1])
+        return any(
+            roots.continua for roots, x in zip(self.roots[community], inner, strict=True) if x
+        )
+
+    def _miscount(self, found: list[Roots], branches: list[Branch]) -> str:
+        """The branches must pass each value once for each equilibrium there."""
+        (name,) = self.system.ranges
+        for value, roots in zip(self.values, found, strict=True):
+            if value in self.system.limits[:, -1] or roots.continua:
+                continue
+            passes = sum(int(np.diff(each.points[:, -1] > value).sum()) for each in branches)
+            # A search may miss an equilibrium that a branch has reached.
+            if passes < len(roots.points) or (roots.exact and passes > len(roots.points)):
+                return (
+                    f"at {name} = {value:.10g} there are {len(roots.points)} equilibria, "
+                    f"but the branches hold {passes}."
+                )
+        return ""
+
+
+def loose_ends(system: System, track: Track) -> tuple[list[str], list[str]]:
+    """Return gaps where the engine gave up, and notes where the equations themselves break off."""
+    curve, chart, gaps, notes = track.curve, track.curve.problem.chart, [], []
+    for end, y, heading in zip(
+        curve.ends, curve.points[[0, -1]], (-curve.tangents[0], curve.tangents[-1]), strict=True
+    ):
+        if end not in ("stalled", "endless") or not chart.allows(y):
+            continue
+        place = f"'{track.community.name}' at {describe(system, track.community, chart.outward(y))}"
+        if end == "stalled" and np.abs(y - chart.inward(chart.limits)).min() < 10 * HOP:
+            continue
+        probes = y + 30 * HOP * np.array([-heading, heading])
+        before, after = np.abs(curve.problem(probes)[0] / curve.problem.row_sizes(probes[:1])).max(
+            axis=1
+        )
+        if end == "stalled" and not after < 1e-6 + 100 * before:
+            notes.append(f"A branch of {place} ends, as the equations jump or are undefined there.")
+        else:
+            gaps.append(f"The engine gave up on a branch of {place}.")
+    for event in track.events:
+        if event.abrupt and chart.allows(chart.inward(event.point)):
+            place = describe(system, track.community, event.point)
+            notes.append(f"At {place} an eigenvalue jumps across zero: the equations have a kink.")
+    return gaps, notes
+
+
+def describe(system: System, community: Community, point: np.ndarray) -> str:
+    """Write a point as text, with its parameters first."""
+    names = [*(system.model.states[state] for state in community.states), *system.ranges]
+    parts = [f"{name} = {value:.7g}" for name, value in zip(names, point, strict=True)]
+    own = len(community.states)
+    return ", ".join(parts[own:] + parts[:own])

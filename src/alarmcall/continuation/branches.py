@@ -1,0 +1,132 @@
+"""Cutting curves into the branches that a diagram shows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from alarmcall.continuation.atlas import Track
+from alarmcall.continuation.communities import Community
+from alarmcall.continuation.curves import SAME, Curve, unit
+from alarmcall.continuation.special_points import SpecialPoint
+from alarmcall.continuation.system import System
+
+# A drawn line looks smooth if it turns by less than this at each point.
+_SMOOTH = np.cos(np.radians(4))
+_WIDEST_STEP = 0.015
+
+
+@dataclass(frozen=True, eq=False)
+class Branch:
+    """A stretch of a curve within the limits."""
+
+    community: Community
+    #: Points of the community. The parameter does not turn between two of them.
+    points: np.ndarray
+    #: The index of the special point at each, or −1.
+    specials: np.ndarray
+    closed: bool
+    unbounded: bool
+
+    def reversed(self) -> "Branch":
+        """The same branch from its other end."""
+        return replace(self, points=self.points[::-1], specials=self.specials[::-1])
+
+
+def cut(system: System, track: Track, specials: Sequence[SpecialPoint]) -> list[Branch]:
+    """Cut a curve at the limits, and at pitchforks, whose two prongs are two branches."""
+    curve, events = track.curve, track.events
+    index = {event: i for i, special in enumerate(specials) for event in special.events}
+    columns = system.columns(track.community)
+    marked = [specials[index[e]].point[columns] if e in index else e.point for e in events]
+    labels = np.array([index.get(event, -1) for event in events], int)
+    prongs = [e.turns and e in index and specials[index[e]].kind == "pitchfork" for e in events]
+    where = np.array([event.position for event in events])
+    branches = []
+    for stretch in stretches(
+        curve, where, np.reshape(marked, (-1, len(columns))), np.array(prongs)
+    ):
+        found = np.append(labels, -1)[stretch.marks]
+        branches.append(
+            Branch(track.community, stretch.points, found, stretch.closed, stretch.unbounded)
+        )
+    return branches
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Points of a curve in the model's units, with the index of the marked point at each, or −1."""
+
+    points: np.ndarray
+    marks: np.ndarray
+    closed: bool
+    unbounded: bool
+
+
+def stretches(
+    curve: Curve, where: np.ndarray, marked: np.ndarray, breaks: np.ndarray
+) -> list[Stretch]:
+    """The parts of a curve within its chart's limits, dense enough to draw.
+
+    The ``marked`` points, at the positions ``where``, become points of the result. They must
+    include each place where the curve passes a limit. A part also ends at those in ``breaks``.
+    """
+    chart, length = curve.problem.chart, curve.positions[-1]
+    count = len(curve.points) - curve.closed
+    spacing = np.gradient(curve.positions)[:count, None]
+    # A point right beside a crossing is the least exact, and adds nothing.
+    plain = (np.abs(curve.positions[:count, None] - where) > 0.02 * spacing + SAME).all(axis=1)
+    positions = np.concatenate([curve.positions[:count][plain], where])
+    points = np.vstack([chart.outward(curve.points[:count][plain]), marked])
+    marks = np.concatenate([np.full(plain.sum(), -1), np.arange(len(where))])
+    order = positions.argsort()
+    positions, points, marks = positions[order], points[order], marks[order]
+    inside, ends = chart.allows(chart.inward(points)), np.append(breaks, False)[marks].astype(bool)
+    loop = curve.closed and inside.all() and not ends.any()
+    if curve.closed:
+        # Go once round, from a place where a part ends anyway.
+        turn = np.arange(len(points) + 1) + (~inside | ends).argmax()
+        order = turn % len(points)
+        positions = positions[order] + length * (turn // len(points))
+        points, marks, inside, ends = points[order], marks[order], inside[order], ends[order]
+    kept = inside[:-1] & inside[1:]
+    for i in np.flatnonzero(kept & (marks[:-1] >= 0) & (marks[1:] >= 0)):
+        middle = curve.at(positions[i : i + 2].mean(keepdims=True))
+        kept[i] = np.isnan(middle).any() or chart.allows(middle)[0]
+    firsts = np.flatnonzero(kept & (~np.append(False, kept[:-1]) | ends[:-1]))
+    lasts = np.flatnonzero(kept & (~np.append(kept[1:], False) | ends[1:])) + 1
+    parts = []
+    for first, last in zip(firsts, lasts, strict=True):
+        span = slice(first, last + 1)
+        dense, dense_marks = _densified(curve, positions[span], points[span], marks[span])
+        unbounded = bool(chart.room(chart.inward(dense[[0, -1]])).min() < 1e-2)
+        parts.append(Stretch(np.clip(dense, *chart.limits), dense_marks, loop, unbounded))
+    return parts
+
+
+def _densified(
+    curve: Curve, positions: np.ndarray, points: np.ndarray, marks: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    chart = curve.problem.chart
+    extent = np.ptp(points, axis=0) + 1e-7 * (np.abs(points).max(axis=0) + chart.scale)
+    for _ in range(7):
+        steps = np.diff(points, axis=0)
+        headings = unit(steps / extent)
+        bent = (headings[:-1] * headings[1:]).sum(axis=1) < _SMOOTH
+        coarse = np.append(bent, False) | np.append(False, bent)
+        coarse &= np.abs(steps / extent).max(axis=1) > 1e-3
+        coarse |= np.abs(steps[:, -1]) > _WIDEST_STEP * np.ptp(chart.limits[:, -1])
+        # The stability between two special points needs a point to show it.
+        coarse |= (marks[:-1] >= 0) & (marks[1:] >= 0)
+        gaps = np.flatnonzero(coarse)
+        if not len(gaps):
+            break
+        middles = (positions[gaps] + positions[gaps + 1]) / 2
+        found = curve.at(middles)
+        good = chart.allows(found)
+        if not good.any():
+            break
+        positions = np.insert(positions, gaps[good] + 1, middles[good])
+        points = np.insert(points, gaps[good] + 1, chart.outward(found[good]), axis=0)
+        marks = np.insert(marks, gaps[good] + 1, -1)
+    return points, marks

@@ -1,0 +1,106 @@
+"""The coordinates in which curves are traced, so that one step size suits every model.
+
+Each coordinate is y = gain·asinh((z − centre)/scale): linear near the centre, so that a density
+can pass through zero, and logarithmic far from it, so that it can span many decades.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from alarmcall.continuation.equations import Equations
+
+# Curves are traced this far past the region asked for, so that points on its edge are seen.
+MARGIN = 0.15
+# A curve this many times beyond the largest known value is taken to go to infinity.
+FAR = 1e6
+
+_EDGE = 1e-11
+_RANGE_LENGTH = 4.0
+_MAX_GAIN = 30.0
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """A change of coordinates, and the region to trace. Each array has a column per unknown."""
+
+    centre: np.ndarray
+    scale: np.ndarray
+    gain: np.ndarray
+    #: The lowest and highest values asked for, in the model's units.
+    limits: np.ndarray
+    #: The lowest and highest values to trace, in the chart's units.
+    box: np.ndarray
+
+    def inward(self, z: np.ndarray) -> np.ndarray:
+        """From the model's units to the chart's."""
+        return self.gain * np.arcsinh((z - self.centre) / self.scale)
+
+    def outward(self, y: np.ndarray) -> np.ndarray:
+        """From the chart's units to the model's."""
+        with np.errstate(over="ignore"):
+            return self.centre + self.scale * np.sinh(y / self.gain)
+
+    def stretch(self, y: np.ndarray) -> np.ndarray:
+        """dz/dy."""
+        with np.errstate(over="ignore"):
+            return self.scale / self.gain * np.cosh(y / self.gain)
+
+    def allows(self, y: np.ndarray) -> np.ndarray:
+        """Which points lie within the limits, or on them."""
+        low, high = self.inward(self.limits)
+        return ((y >= low - _EDGE) & (y <= high + _EDGE)).all(axis=-1)
+
+    def room(self, y: np.ndarray) -> np.ndarray:
+        """The distance to the nearest side of the box; negative outside it."""
+        return np.minimum(y - self.box[0], self.box[1] - y).min(axis=-1)
+
+
+def make_chart(
+    limits: np.ndarray, samples: Sequence[np.ndarray | None], *, fine: bool = False
+) -> Chart:
+    """Fit a chart to ``samples`` of each unknown. A parameter, given as None, spans its limits.
+
+    A ``fine`` chart resolves even the smallest sample, at the price of longer curves.
+    """
+    axes = [
+        _for_range(*ends) if values is None else _for_values(np.abs(values), fine)
+        for ends, values in zip(limits.T, samples, strict=True)
+    ]
+    centre, scale, gain, far = np.array(axes).T
+    ends = gain * np.arcsinh((np.clip(limits, -far, far) - centre) / scale)
+    return Chart(centre, scale, gain, limits, ends + np.array([[-MARGIN], [MARGIN]]))
+
+
+def _for_range(low: float, high: float) -> tuple[float, float, float, float]:
+    centre = min(max(0.0, low), high)
+    scale = max(abs(centre), 1e-9 * (high - low)) if centre else (high - low) / 30
+    length = np.arcsinh((high - centre) / scale) - np.arcsinh((low - centre) / scale)
+    return centre, scale, float(np.clip(_RANGE_LENGTH / length, 1, _MAX_GAIN)), np.inf
+
+
+def _for_values(sizes: np.ndarray, fine: bool) -> tuple[float, float, float, float]:
+    sizes = np.sort(sizes[sizes > 0]) if sizes.any() else np.ones(1)
+    small = sizes[0] if fine else max(sizes[len(sizes) // 8], 1e-7 * sizes[len(sizes) // 2])
+    return 0.0, min(small, sizes[-1] / 3), 1.0, FAR * sizes[-1]
+
+
+@dataclass(frozen=True, eq=False)
+class Charted:
+    """Equations with one more unknown than rows, in a chart's coordinates. They define a curve."""
+
+    equations: Equations
+    chart: Chart
+
+    def __call__(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the residuals and the Jacobian."""
+        residuals, matrix = self.equations(self.chart.outward(y))
+        with np.errstate(all="ignore"):
+            return residuals, matrix * self.chart.stretch(y)[..., None, :]
+
+    def row_sizes(self, y: np.ndarray) -> np.ndarray:
+        """A natural size for each equation, over some points that lie close together."""
+        sizes = self.equations.gross(self.chart.outward(y)) + np.abs(self(y)[1]).sum(axis=-1)
+        sizes = np.where(np.isfinite(sizes), sizes, 0.0).max(axis=0)
+        return np.where(sizes > 0, sizes, 1.0)

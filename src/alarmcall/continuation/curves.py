@@ -1,0 +1,143 @@
+"""A traced curve, and the geometry of the points on it. All in a chart's coordinates."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from alarmcall.continuation.chart import Charted
+from alarmcall.continuation.equations import solve
+
+# Points closer than this are the same point.
+SAME = 1e-7
+
+
+def project(problem: Charted, guesses: np.ndarray, normals: np.ndarray) -> np.ndarray:
+    """Move each guess onto the curve, at right angles to its normal. NaN where that fails."""
+    points, size = guesses.copy(), np.full(len(guesses), np.inf)
+    normals = np.broadcast_to(normals, points.shape)
+    active = np.arange(len(points))
+    with np.errstate(all="ignore"):
+        for _ in range(10):
+            residuals, matrix = problem(points[active])
+            right = np.zeros((len(active), points.shape[1]))
+            bordered, weights = _bordered(matrix, normals[active])
+            right[:, :-1] = -residuals / weights
+            step = solve(bordered, right)
+            points[active] += step
+            size[active] = np.abs(step).max(axis=1)
+            active = active[size[active] > 1e-10]
+            if not len(active):
+                break
+    points[~(size < SAME)] = np.nan
+    return points
+
+
+def orient(problem: Charted, points: np.ndarray, hints: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return unit tangents on the side of ``hints``, and the sign and log of det[Jacobian; tangent].
+
+    The determinant is zero where another curve crosses this one.
+    """
+    with np.errstate(all="ignore"):
+        bordered, weights = _bordered(problem(points)[1], np.broadcast_to(hints, points.shape))
+        last = np.broadcast_to(np.eye(points.shape[1])[-1], points.shape)
+        tangents = solve(bordered, last)
+        length = np.linalg.norm(tangents, axis=1)
+        sign, size = np.linalg.slogdet(bordered)
+        return tangents / length[:, None], sign, size + np.log(weights).sum(axis=1) + np.log(length)
+
+
+def null_space(problem: Charted, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the Jacobian's singular values, and its right vectors with the tangent last."""
+    # The rows are sized a little way off, since at a crossing a whole row may vanish.
+    sizes = problem.row_sizes(np.array([point, point + 0.01]))
+    matrix = np.nan_to_num(problem(point)[1] / sizes[:, None], posinf=1e100, neginf=-1e100)
+    return np.linalg.svd(matrix)[1:]
+
+
+def unit(vectors: np.ndarray) -> np.ndarray:
+    """Scale each vector to length one."""
+    with np.errstate(invalid="ignore"):
+        return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+
+def _bordered(matrix: np.ndarray, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    weights = np.abs(matrix).max(axis=2, initial=0)
+    weights[weights == 0] = 1.0
+    return np.concatenate([matrix / weights[:, :, None], normals[:, None]], axis=1), weights
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Points on a curve, close enough together that it turns little between them."""
+
+    problem: Charted
+    points: np.ndarray
+    tangents: np.ndarray
+    #: Why it stops at its first and last point: "box", "closed", "stalled" or "endless".
+    ends: tuple[str, str] = ("box", "box")
+
+    @property
+    def closed(self) -> bool:
+        """Whether the last point is the first again."""
+        return self.ends[0] == "closed"
+
+    @cached_property
+    def positions(self) -> np.ndarray:
+        """The distance along the chords to each point."""
+        return np.concatenate(
+            [[0.0], np.linalg.norm(np.diff(self.points, axis=0), axis=1).cumsum()]
+        )
+
+    def guess(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Interpolate points by cubics, and give a rough tangent at each."""
+        if self.closed:
+            positions = positions % self.positions[-1]
+        i = np.clip(np.searchsorted(self.positions, positions) - 1, 0, len(self.points) - 2)
+        length = (self.positions[i + 1] - self.positions[i])[:, None]
+        t = (positions - self.positions[i])[:, None] / length
+        a, b, da, db = self.points[i], self.points[i + 1], self.tangents[i], self.tangents[i + 1]
+        # Past an end it goes straight on.
+        inside = np.clip(t, 0, 1)
+        bulge = (1 - inside) * (length * da - (b - a)) - inside * (length * db - (b - a))
+        return a + t * (b - a) + inside * (1 - inside) * bulge, da + inside * (db - da)
+
+    def at(self, positions: np.ndarray) -> np.ndarray:
+        """The points of the curve at these positions; NaN where one cannot be found."""
+        guesses, tangents = self.guess(positions)
+        points = project(self.problem, guesses, tangents)
+        points[np.linalg.norm(points - guesses, axis=1) > 0.01] = np.nan
+        return points
+
+    def find(self, queries: np.ndarray) -> np.ndarray:
+        """The position of each query point on the curve; NaN for one that is not on it."""
+        found = np.full(len(queries), np.nan)
+        if len(self.points) < 2:
+            found[np.abs(queries - self.points).max(axis=1) < SAME] = 0.0
+            return found
+        starts, lengths = self.points[:-1], np.diff(self.positions)
+        chords = np.diff(self.points, axis=0) / lengths[:, None]
+        along = queries @ chords.T - (starts * chords).sum(axis=1)
+        squares = (
+            (queries**2).sum(axis=1)[:, None] - 2 * queries @ starts.T + (starts**2).sum(axis=1)
+        )
+        slack = 0.1 * lengths + 1e-5
+        near = (along > -slack) & (along < lengths + slack) & (squares - along**2 < slack**2)
+        rows, segments = np.nonzero(near)
+        if len(rows):
+            positions = self.positions[segments] + along[rows, segments]
+            guesses, tangents = self.guess(positions)
+            tangents = unit(tangents)
+            offsets = ((queries[rows] - guesses) * tangents).sum(axis=1)
+            guesses += offsets[:, None] * tangents
+            # Newton may fail at a crossing, where the cubic alone has to serve.
+            same = np.abs(guesses - queries[rows]).max(axis=1) < SAME
+            if not same.all():
+                moved = project(self.problem, guesses[~same], tangents[~same])
+                same[~same] = np.abs(moved - queries[rows[~same]]).max(axis=1) < SAME
+            found[rows[same]] = (positions + offsets)[same]
+        return found
+
+    def holds(self, points: np.ndarray) -> np.ndarray:
+        """Which points, given in the model's units, lie on the curve."""
+        return np.isfinite(self.find(self.problem.chart.inward(points)))

@@ -1,0 +1,155 @@
+"""``diagram``: the whole bifurcation diagram in one parameter, as a Dataset."""
+
+import warnings
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from alarmcall.continuation.engines.choice import choose_engine
+from alarmcall.continuation.labelling import coordinates, linearisation, presence, stacked, variable
+from alarmcall.continuation.stability import spectrum
+from alarmcall.continuation.survey import generator
+from alarmcall.continuation.system import Ranges, make_system
+from alarmcall.continuation.tracing import Traced, trace_diagram
+from alarmcall.datasets.provenance import provenance
+from alarmcall.errors import IncompleteWarning
+from alarmcall.models.catalogue import ModelLike
+
+_INITIALS = {
+    "fold": "F", "transcritical": "T", "pitchfork": "P", "branch-point": "B", "hopf": "H",
+    "cycle-fold": "CF", "period-doubling": "PD", "torus": "TR",
+    "cusp": "CP", "bogdanov-takens": "BT", "generalized-hopf": "GH",
+}
+
+
+def diagram(
+    model: ModelLike,
+    vary: Ranges,
+    *,
+    parameters: Mapping[str, float] | None = None,
+    engine: str | None = None,
+    seed: int = 0,
+) -> xr.Dataset:
+    """Trace every branch of equilibria over a range of one parameter.
+
+    No start point or step size is needed. The finished diagram is audited against the equilibria
+    that ``equilibria`` finds, across the range and between all neighbouring special points.
+
+    Parameters
+    ----------
+    model
+        A built-in name, a path or a ``Model``.
+    vary
+        The parameter and its range, as ``{"p": (0.5, 5)}``.
+    parameters
+        Values to use in place of the model's defaults.
+    engine
+        "auto07p" or "pydstool". By default, AUTO-07p if it is installed.
+    seed
+        Seeds the search for equilibria, where they cannot be solved for.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``parameter``, ``density`` and ``stable`` along ``point``; ``special_kind``,
+        ``special_parameter`` and ``special_density`` along ``special``. If anything is missing,
+        the attribute ``complete`` is 0, ``gaps`` says what, and an ``IncompleteWarning`` is raised.
+
+    Examples
+    --------
+    >>> found = diagram("single-species", {"p": (0.5, 3)})
+    >>> found.special_kind.values.tolist()
+    ['transcritical', 'fold']
+    """
+    system = make_system(model, parameters, vary, varied=1)
+    rng, tracer = generator(seed), choose_engine(engine)
+    traced = trace_diagram(system, tracer, rng)
+    ((name, span),) = system.ranges.items()
+    data = _branch_variables(traced, name) | _special_variables(traced, name)
+    data["audit_parameter"] = variable("audit", traced.audited, f"{name} at which it was audited")
+    attrs = provenance("diagram", system.recipe() | {"engine": tracer.name, "seed": seed})
+    attrs |= {"model": system.model.name, "varied": name, "range": np.array(span)}
+    attrs |= verdict(tracer.name, traced.exact, traced.gaps, traced.notes)
+    return xr.Dataset(data, coordinates(system), attrs)
+
+
+def verdict(engine: str, exact: bool, gaps: Sequence[str], notes: Sequence[str]) -> dict[str, Any]:
+    """The attributes that say how far a result can be trusted. Warn if it has gaps."""
+    if gaps:
+        warnings.warn(
+            "The result is incomplete. " + " ".join(gaps), IncompleteWarning, stacklevel=3
+        )
+    return {
+        "engine": engine,
+        "method": "exact" if exact else "searched",
+        "complete": int(not gaps),
+        "gaps": "\n".join(dict.fromkeys(gaps)),
+        "notes": "\n".join(dict.fromkeys(notes)),
+    }
+
+
+def short_labels(kinds: Sequence[str]) -> list[str]:
+    """Number the special points of each kind: F1, F2, H1."""
+    counts: Counter[str] = Counter()
+    labels = []
+    for kind in kinds:
+        counts[kind] += 1
+        labels.append(f"{_INITIALS[kind]}{counts[kind]}")
+    return labels
+
+
+def _branch_variables(traced: Traced, name: str) -> dict[str, tuple]:
+    system, branches = traced.system, traced.branches
+    whole = stacked((system.whole(b.community, b.points) for b in branches), system.size + 1)
+    spectra = [(b.community, spectrum(system, b.community, b.points)) for b in branches]
+    specials = np.array([index for branch in branches for index in branch.specials], int)
+    stable = np.array([flag for _, each in spectra for flag in each.stable], bool) & (specials < 0)
+    owners = np.repeat(np.arange(len(branches)), [len(branch.points) for branch in branches])
+    communities = [branch.community for branch in branches]
+    return {
+        "parameter": variable("point", whole[:, -1], name),
+        "density": variable(("point", "state"), whole[:, :-1], "value of the state"),
+        "stable": variable("point", stable, "is stable in the whole system", bool),
+        **linearisation(system, "point", spectra),
+        "point_branch": variable("point", owners, "branch of the point", np.int32),
+        "point_special": variable("point", specials, "special point here, or -1", np.int32),
+        "branch_community": variable(
+            "branch", [c.name for c in communities], "species present", str
+        ),
+        "branch_present": variable(
+            ("branch", "species"), presence(system, communities), "is present", bool
+        ),
+        "branch_closed": variable("branch", [b.closed for b in branches], "is a closed loop", bool),
+        "branch_unbounded": variable(
+            "branch", [b.unbounded for b in branches], "goes to infinity", bool
+        ),
+    }
+
+
+def _special_variables(traced: Traced, name: str) -> dict[str, tuple]:
+    system, specials = traced.system, traced.specials
+    whole = stacked((each.point for each in specials), system.size + 1)
+    kinds = [each.kind for each in specials]
+    invaders = [" + ".join(species.name for species in each.invaders) for each in specials]
+    columns = {
+        "kind": (kinds, "kind of special point", str),
+        "label": (short_labels(kinds), "label in tables and figures", str),
+        "parameter": (whole[:, -1], name, float),
+        "community": ([each.community.name for each in specials], "species present", str),
+        "invader": (invaders, "absent species whose invasion rate changes sign", str),
+        "error": ([each.error for each in specials], "estimate of the relative error", float),
+        "frequency": ([each.frequency for each in specials], "angular frequency", float),
+        "lyapunov": ([each.lyapunov for each in specials], "first Lyapunov coefficient", float),
+        "criticality": (
+            [each.criticality for each in specials],
+            "criticality of a Hopf point",
+            str,
+        ),
+    }
+    data = {f"special_{key}": variable("special", *column) for key, column in columns.items()}
+    return data | {
+        "special_density": variable(("special", "state"), whole[:, :-1], "value of the state")
+    }

@@ -1,0 +1,97 @@
+"""The AUTO-07p engine: its solver, driven directly, in a scratch folder for each run."""
+
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from alarmcall.continuation.chart import Charted
+from alarmcall.continuation.engines.auto_build import INSTALL_LINE, find_installation
+from alarmcall.continuation.engines.auto_files import (
+    Solution,
+    constants_text,
+    job_bytes,
+    read_solutions,
+)
+from alarmcall.continuation.engines.processes import run_program
+from alarmcall.continuation.engines.protocol import Run
+from alarmcall.errors import ComputationError, InputError
+
+NO_CONVERGENCE = -9
+
+
+class Auto07p:
+    """Traces curves by AUTO's pseudo-arclength continuation."""
+
+    name = "auto07p"
+
+    def __init__(self) -> None:
+        self._installation = find_installation()
+        try:
+            self._installation.executable()
+        except ComputationError as error:
+            raise InputError(
+                f"AUTO-07p cannot be linked. {error} It needs: {INSTALL_LINE}"
+            ) from None
+
+    def trace(self, run: Run) -> np.ndarray:
+        """See ``Engine.trace``."""
+        size = len(run.start) - 1
+        frame = np.linalg.svd(run.direction[None])[2][::-1].T.copy()
+        frame[:, -1] = run.direction
+        weights = 1 / run.problem.row_sizes(run.start[None])
+        constants = {
+            "NDIM": size, "IPS": 0, "ICP": [1], "NPAR": 2, "ILP": 0, "ISP": 0, "MXBF": 0,
+            "DS": run.step / 2, "DSMIN": run.step / 1000, "DSMAX": run.step,
+            "NMX": run.count + 1, "EPSL": 1e-9, "EPSU": 1e-9, "EPSS": 1e-4,
+            "UZSTOP": {2: 0.0}, "PAR": {1: 0.0}, "U": dict.fromkeys(range(1, size + 1), 0.0),
+        }
+        solutions = self.solve(run.problem, weights, run.start, frame, constants)[0]
+        rows = [
+            [*each.table[0, 1:], each.parameters[0]]
+            for each in solutions[1:]
+            if each.code != NO_CONVERGENCE
+        ]
+        return run.start + np.reshape(rows, (-1, size + 1)) @ frame.T
+
+    def solve(
+        self,
+        problem: Charted,
+        weights: np.ndarray,
+        origin: np.ndarray,
+        frame: np.ndarray,
+        constants: Mapping[str, Any],
+        files: Mapping[str, str] | None = None,
+    ) -> tuple[list[Solution], str]:
+        """Run AUTO once. Return the solutions of ``fort.8``, and the text of ``fort.7``."""
+        common = {"IRS": 0, "ISW": 1, "JAC": 1, "NPR": 1, "IID": 0, "IADS": 1, "ITNW": 7, "NWTN": 7}
+        executable = self._installation.executable()
+        library = self._installation.library(problem.equations.kernel.c)
+        with tempfile.TemporaryDirectory(prefix="alarmcall-") as scratch:
+            folder = Path(scratch)
+            (folder / "job").write_bytes(job_bytes(problem, weights, origin, frame))
+            texts = {"fort.2": constants_text(common | dict(constants)), **(files or {})}
+            for name, text in texts.items():
+                (folder / name).write_text(text, encoding="ascii")
+            env = {"ALARMCALL_MODEL": str(library), "OMP_NUM_THREADS": "1"}
+            try:
+                run_program(
+                    "AUTO-07p", [executable], folder, env | {"GFORTRAN_ERROR_BACKTRACE": "0"}
+                )
+                return _results(folder)
+            except ComputationError:
+                # A damaged file in the cache would otherwise fail for ever.
+                library.unlink(missing_ok=True)
+                executable.unlink(missing_ok=True)
+                raise
+
+
+def _results(folder: Path) -> tuple[list[Solution], str]:
+    # AUTO exits with 0 even when it refuses to run.
+    try:
+        solutions = read_solutions((folder / "fort.8").read_text(encoding="ascii"))
+        return solutions, (folder / "fort.7").read_text(encoding="ascii")
+    except (OSError, ValueError, IndexError):
+        raise ComputationError("AUTO-07p left no readable output. Try the other engine.") from None

@@ -1,0 +1,90 @@
+"""Finding AUTO-07p, and building its executable and the models' libraries once."""
+
+import atexit
+import hashlib
+import os
+import platform
+import shlex
+import shutil
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import platformdirs
+
+from alarmcall.continuation.engines.processes import run_program
+from alarmcall.errors import InputError
+
+INSTALL_LINE = "sudo apt-get install auto-07p gcc libgfortran5"
+
+_SYSTEM_ROOT = Path("/usr/lib/auto-07p")
+
+
+@dataclass(frozen=True)
+class Installation:
+    """AUTO's object files and header, and a C compiler to link them."""
+
+    objects: tuple[Path, ...]
+    include: Path
+    compiler: tuple[str, ...]
+
+    def executable(self) -> Path:
+        """Link the one solver that serves every model."""
+        source = Path(__file__).with_name("auto_driver.c").read_text(encoding="utf-8")
+        stamps = [f"{path.stat().st_size} {path.stat().st_mtime_ns}" for path in self.objects]
+        # Debian's runtime package has no unversioned name for the library.
+        fortran = "-l:libgfortran.so.5" if platform.system() == "Linux" else "-lgfortran"
+        flags = ["-std=gnu11", f"-I{self.include}", *map(str, self.objects), fortran]
+        return self._built(source, [*flags, "-lgomp", "-lm", "-ldl"], ".exe", stamps)
+
+    def library(self, source: str) -> Path:
+        """Compile a model."""
+        return self._built(source, ["-shared", "-fPIC", "-lm"], ".so")
+
+    def _built(
+        self, source: str, flags: list[str], suffix: str, stamps: Sequence[str] = ()
+    ) -> Path:
+        recipe = "\0".join([source, platform.machine(), *self.compiler, *flags, *stamps])
+        folder = _cache_folder(os.environ.get("ALARMCALL_CACHE"))
+        target = folder / (hashlib.sha256(recipe.encode()).hexdigest()[:32] + suffix)
+        if not target.is_file():
+            folder.mkdir(parents=True, exist_ok=True)
+            # Built aside and renamed, so that two processes can race without harm.
+            with tempfile.TemporaryDirectory(dir=folder) as scratch:
+                Path(scratch, "source.c").write_text(source, encoding="utf-8")
+                command = [*self.compiler, "-O1", "-o", "built", "source.c", *flags]
+                run_program("The C compiler", command, Path(scratch), {"TMPDIR": scratch})
+                os.replace(Path(scratch, "built"), target)
+        return target
+
+
+def find_installation() -> Installation:
+    """Look in ``AUTO_DIR`` if it is set, and else where Debian puts AUTO."""
+    chosen = os.environ.get("AUTO_DIR")
+    root = Path(chosen).resolve() if chosen else _SYSTEM_ROOT
+    objects = (*sorted((root / "lib").glob("*.o")), root / "lib" / "libauto_c.a")
+    folders = [each for each in (root / "include", Path("/usr/include")) if each.is_dir()]
+    include = next((each for each in folders if (each / "auto_f2c.h").is_file()), None)
+    if len(objects) == 1 or not objects[-1].is_file() or include is None:
+        where = f"is not in AUTO_DIR ('{chosen}')" if chosen else "is not installed"
+        raise InputError(f"AUTO-07p {where}. On Debian or Ubuntu, run: {INSTALL_LINE}")
+    named = shlex.split(os.environ.get("CC", ""))
+    for command in [named] if named else [["gcc"], ["cc"]]:
+        if program := shutil.which(command[0]):
+            return Installation(objects, include, (os.path.abspath(program), *command[1:]))
+    raise InputError(f"AUTO-07p needs a C compiler. On Debian or Ubuntu, run: {INSTALL_LINE}")
+
+
+@cache
+def _cache_folder(chosen: str | None) -> Path:
+    folder = Path(chosen).resolve() if chosen else platformdirs.user_cache_path("alarmcall")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        # A read-only home, as on some clusters: build afresh in each process.
+        folder = Path(tempfile.mkdtemp(prefix="alarmcall-"))
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder

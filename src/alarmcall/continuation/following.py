@@ -1,0 +1,136 @@
+"""Following a curve to both its ends with an engine, and checking every step that it takes.
+
+Neither engine notices when it cuts a corner or leaps to a neighbouring curve. So each run is
+kept only up to its first doubtful step, and the engine starts again there with shorter steps.
+"""
+
+import numpy as np
+
+from alarmcall.continuation.arcs import arc_at, is_sound
+from alarmcall.continuation.chart import MARGIN, Charted
+from alarmcall.continuation.curves import SAME, Curve, null_space, orient, project, unit
+from alarmcall.continuation.engines.protocol import Engine, Run
+from alarmcall.continuation.equations import least_norm
+
+STEP = 0.06
+MAX_POINTS = 20_000
+
+_SHORTEST = 3e-8
+_SHRINK = 6.0
+_LONG_RUN, _SHORT_RUN = 400, 24
+_MAX_RUNS = 400
+# The cosine of the largest angle between a chord and the tangents at its ends.
+_STRAIGHT = np.cos(0.15)
+# How far past a corner to look for the rest of the curve.
+HOP = 1e-6
+
+
+def follow(engine: Engine, problem: Charted, start: np.ndarray) -> Curve:
+    """Trace the whole curve through a point, given in the chart's units."""
+    tangent = null_space(problem, start)[1][-1]
+    ahead = _one_way(engine, problem, start, tangent)
+    if ahead.closed:
+        return ahead
+    behind = _one_way(engine, problem, start, -tangent)
+    if behind.closed:
+        return behind
+    points = np.vstack([behind.points[:0:-1], ahead.points])
+    tangents = np.vstack([-behind.tangents[:0:-1], ahead.tangents])
+    return Curve(problem, points, tangents, (behind.ends[1], ahead.ends[1]))
+
+
+def _one_way(engine: Engine, problem: Charted, start: np.ndarray, tangent: np.ndarray) -> Curve:
+    points, tangents, step, end = start[None], tangent[None], STEP, "endless"
+    for _ in range(_MAX_RUNS):
+        if problem.chart.room(points[-1]) < 1e-3:
+            end = "box"
+            break
+        if len(points) > MAX_POINTS:
+            break
+        count = _LONG_RUN if step == STEP else _SHORT_RUN
+        raw = engine.trace(Run(problem, points[-1], tangents[-1], step, count))
+        new = _vetted(problem, points[-1], tangents[-1], raw)
+        if (closing := _closing(new, start, tangent, len(points) == 1)) is not None:
+            points = np.vstack([points, new.points[1:closing], start])
+            tangents = np.vstack([tangents, new.tangents[1:closing], tangent])
+            return Curve(problem, points, tangents, ("closed", "closed"))
+        points, tangents = (
+            np.vstack([points, new.points[1:]]),
+            np.vstack([tangents, new.tangents[1:]]),
+        )
+        if len(new.points) >= count:
+            step = min(STEP, step * _SHRINK)
+        elif problem.chart.room(points[-1]) < MARGIN - 2 * step:
+            # Trouble well outside the region asked for is no concern of ours.
+            end = "box"
+            break
+        elif step > _SHORTEST:
+            step /= _SHRINK
+        elif (landing := _hop(problem, points[-1], tangents[-1])) is not None:
+            points, tangents = np.vstack([points, landing[0]]), np.vstack([tangents, landing[1]])
+            step = STEP / _SHRINK
+        else:
+            end = "stalled"
+            break
+    return Curve(problem, points, tangents, ("start", end))
+
+
+def _vetted(problem: Charted, start: np.ndarray, tangent: np.ndarray, raw: np.ndarray) -> Curve:
+    """Polish a run's points, and keep those before its first doubtful step."""
+    rough = np.vstack([start, raw])
+    rough = rough[np.append(True, np.linalg.norm(np.diff(rough, axis=0), axis=1) > _SHORTEST / 1e3)]
+    hints = np.vstack([tangent, unit(np.diff(rough, axis=0))])
+    points = np.vstack([start, project(problem, rough[1:], hints[1:])])
+    tangents, signs, volumes = orient(problem, points, hints)
+    tangents[0] = tangent
+    chords = unit(np.diff(points, axis=0))
+    good = np.minimum((chords * tangents[:-1]).sum(1), (chords * tangents[1:]).sum(1)) > _STRAIGHT
+    count = 1 + int(np.append(good, False).argmin())
+    curve = Curve(problem, points[:count], tangents[:count])
+    # Where the determinant changes sign or dips, the curve crosses another or only nears it.
+    doubtful = signs[: count - 1] != signs[1:count]
+    for i in _dips(volumes[:count]):
+        doubtful[max(i - 1, 0) : i + 1] |= not doubtful[max(i - 1, 0) : i + 1].any()
+    for i in np.flatnonzero(doubtful):
+        low, high = curve.positions[i : i + 2]
+        if not is_sound(curve, arc_at(curve, (low + high) / 2, 0.6 * (high - low))):
+            return Curve(problem, points[: i + 1], tangents[: i + 1])
+    return curve
+
+
+def _dips(volumes: np.ndarray) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        falls, rises = volumes[:-2] - volumes[1:-1], volumes[2:] - volumes[1:-1]
+        return 1 + np.flatnonzero((falls >= 0) & (rises >= 0) & (falls + rises > 0.7))
+
+
+def _closing(run: Curve, start: np.ndarray, tangent: np.ndarray, first: bool) -> int | None:
+    """The index of the first point of a run that has come round past the start."""
+    side = (run.points - start) @ tangent
+    if first:
+        side[0] = 0.0
+    for i in np.flatnonzero((side[:-1] < -SAME / 100) & (side[1:] >= -SAME / 100)):
+        segment = Curve(run.problem, run.points[i : i + 2], run.tangents[i : i + 2])
+        if np.isfinite(segment.find(start[None])[0]):
+            return int(i) + 1
+    return None
+
+
+def _hop(problem: Charted, point: np.ndarray, tangent: np.ndarray) -> tuple[np.ndarray, ...] | None:
+    """Find where the curve goes on beyond a corner, such as max and min make."""
+    rng = np.random.default_rng(0)
+    directions = unit(np.vstack([tangent, rng.normal(size=(16 + 8 * len(point), len(point)))]))
+    probes, sizes = point + HOP * directions, problem.row_sizes(point[None])
+    for _ in range(6):
+        residuals, matrix = problem(probes)
+        step = least_norm(matrix / sizes[:, None], -residuals / sizes)
+        probes += step
+    distance = np.linalg.norm(probes - point, axis=1)
+    away = unit(probes - point)
+    onward = orient(problem, probes, away)[0]
+    good = (np.abs(step).max(axis=1) < HOP / 1e4) & (distance > HOP / 4) & (distance < 4 * HOP)
+    good &= onward @ tangent > -1 + 1e-6
+    if not good.any():
+        return None
+    best = np.where(good, onward @ tangent, -2).argmax()
+    return probes[best], onward[best]

@@ -1,0 +1,99 @@
+"""Naming the special points of a diagram, from the events of all the curves that meet there."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from alarmcall.continuation.atlas import Atlas, Track
+from alarmcall.continuation.communities import Community, Species
+from alarmcall.continuation.curves import SAME
+from alarmcall.continuation.events import Event
+from alarmcall.continuation.hopf import first_lyapunov
+from alarmcall.continuation.system import System
+
+Meeting = list[tuple[Track, Event]]
+
+
+@dataclass(frozen=True, eq=False)
+class SpecialPoint:
+    """A bifurcation of equilibria."""
+
+    kind: str
+    #: The smallest community that holds it, and the whole point.
+    community: Community
+    point: np.ndarray
+    #: An estimate of its relative error.
+    error: float
+    events: tuple[Event, ...]
+    invaders: tuple[Species, ...] = ()
+    frequency: float = np.nan
+    lyapunov: float = np.nan
+    criticality: str = ""
+
+
+def special_points(atlas: Atlas) -> list[SpecialPoint]:
+    """List the special points within the limits, by rising value of the parameter."""
+    points = [point for meeting in _meetings(atlas) for point in _named(atlas.system, meeting)]
+    width = np.ptp(atlas.system.limits[:, -1])
+    # Rounded, so that mirror images come in the same order on every engine.
+    return sorted(
+        points, key=lambda each: (round(each.point[-1] / width, 9), *_rounded(-each.point))
+    )
+
+
+def _rounded(values: np.ndarray) -> list[float]:
+    return [float(f"{value:.7g}") for value in values]
+
+
+def _meetings(atlas: Atlas) -> list[Meeting]:
+    system = atlas.system
+    chart = atlas.chart(system.communities[-1])
+    meetings: list[tuple[np.ndarray, Meeting]] = []
+    for track in atlas.tracks:
+        own = track.curve.problem.chart
+        for event in track.events:
+            notable = (
+                event.turns or event.real or event.frequency or event.invaders or event.vanishing
+            )
+            if not notable or not own.allows(own.inward(event.point)):
+                continue
+            place = chart.inward(system.whole(track.community, event.point))
+            for other, meeting in meetings:
+                if np.abs(place - other).max() < SAME + 30 * (event.error + meeting[0][1].error):
+                    meeting.append((track, event))
+                    break
+            else:
+                meetings.append((place, [(track, event)]))
+    return [meeting for _, meeting in meetings]
+
+
+def _named(system: System, meeting: Meeting) -> list[SpecialPoint]:
+    # An eigenvalue's zero is more exact than a turn, and absent states are exactly zero.
+    track, best = min(
+        meeting, key=lambda m: (len(m[0].community.states), not m[1].real, m[1].error)
+    )
+    events = tuple(event for _, event in meeting)
+    place = (track.community, system.whole(track.community, best.point), best.error, events)
+    points = []
+    if kind := _crossing(meeting):
+        points.append(SpecialPoint(kind, *place, invaders=best.invaders))
+    # A fold can coincide with a crossing, but the turn of a pitchfork has no real crossing.
+    if any(event.turns and (not kind or (event.real and not event.vanishing)) for event in events):
+        points.append(SpecialPoint("fold", *place))
+    if best.frequency:
+        lyapunov, word = first_lyapunov(system, track.community, best.point, best.frequency)
+        points.append(SpecialPoint("hopf", *place, (), best.frequency, lyapunov, word))
+    return points
+
+
+def _crossing(meeting: Meeting) -> str:
+    """The kind of crossing, or an empty string if no two curves cross here."""
+    events = [event for _, event in meeting]
+    boundary = any(event.invaders or event.vanishing for event in events)
+    if not (boundary or len(events) > 1 or events[0].real > events[0].turns):
+        return ""
+    upright = any(np.ptp(track.curve.points[:, -1]) < 1e-9 for track, _ in meeting)
+    multiple = any(event.real + len(event.invaders) > 1 for event in events)
+    if multiple or upright or len(events) > 2 or not (boundary or len(events) == 2):
+        return "branch-point"
+    return "pitchfork" if any(event.turns for event in events) else "transcritical"

@@ -1,0 +1,85 @@
+"""Seeding, tracing and auditing in turn, until a diagram holds every equilibrium found."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from alarmcall.continuation.atlas import Atlas
+from alarmcall.continuation.audit import Audit, loose_ends
+from alarmcall.continuation.branches import Branch, cut
+from alarmcall.continuation.elimination import critical_values
+from alarmcall.continuation.engines.protocol import Engine
+from alarmcall.continuation.multistart import roam
+from alarmcall.continuation.special_points import SpecialPoint, special_points
+from alarmcall.continuation.system import System
+from alarmcall.errors import ComputationError
+
+_MAX_ROUNDS = 8
+
+
+@dataclass(frozen=True)
+class Traced:
+    """A finished diagram."""
+
+    system: System
+    branches: list[Branch]
+    specials: list[SpecialPoint]
+    #: The values of the parameter at which it was audited.
+    audited: np.ndarray
+    #: True if the audit is a proof that no branch is missing.
+    exact: bool
+    gaps: list[str]
+    notes: list[str]
+
+
+def trace_diagram(system: System, engine: Engine, rng: np.random.Generator) -> Traced:
+    """Find every branch of equilibria in the range of the system's one varied parameter."""
+    atlas, audit = Atlas(system, engine), Audit(system, rng)
+    critical = {c: critical_values(system, c) for c in system.communities if c.states}
+    values = audit.first_values()
+    marks = [value for found in critical.values() if found for value in found[0]]
+    seeds = audit.extend(np.append(values, audit.between(marks, list(values))), atlas.known)
+    known = np.vstack([system.whole(*pair) for pair in seeds.items()])
+    for community, found in critical.items():
+        if found is None or found[1]:
+            seeds[community] = np.vstack([seeds[community], roam(system, community, known, rng)])
+    gaps: list[str] = []
+    try:
+        for _ in range(_MAX_ROUNDS):
+            atlas.grow(seeds)
+            specials = special_points(atlas)
+            if not len(values := audit.between(each.point[-1] for each in specials)):
+                break
+            seeds = audit.extend(values, atlas.known)
+    except ComputationError as error:
+        # With nothing traced there is nothing to keep.
+        if not any(track.community.states for track in atlas.tracks):
+            raise
+        specials, gaps = special_points(atlas), [str(error)]
+    branches = [branch for track in atlas.tracks for branch in cut(system, track, specials)]
+    notes = audit.notes()
+    if not gaps:
+        gaps = audit.gaps(atlas, branches)
+        for track in atlas.tracks:
+            more_gaps, more_notes = loose_ends(system, track)
+            gaps, notes = gaps + more_gaps, notes + more_notes
+    exact = all(found is not None for found in critical.values())
+    return Traced(
+        system, _in_order(system, branches), specials, np.sort(audit.values), exact, gaps, notes
+    )
+
+
+def _in_order(system: System, branches: list[Branch]) -> list[Branch]:
+    """An order and a direction that do not depend on the engine or the seeds."""
+
+    def key(point: np.ndarray) -> list[float]:
+        return [float(f"{value:.6g}") for value in (point[-1], *-point[:-1])]
+
+    turned = [
+        each if key(each.points[0]) <= key(each.points[-1]) else each.reversed()
+        for each in branches
+    ]
+    return sorted(
+        turned,
+        key=lambda b: (system.communities.index(b.community), key(b.points[0]), key(b.points[-1])),
+    )

@@ -1,0 +1,198 @@
+"""Bifurcation diagrams."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from alarmcall.datasets.provenance import require_kind
+from alarmcall.errors import InputError, unknown_name
+from alarmcall.plots.annotation import kind_name, mark_points, marker
+from alarmcall.plots.style import COLOURS, GREY, axes_or_new, label, new_panels
+
+_STYLES: dict[bool, dict[str, Any]] = {
+    True: {"linestyle": "-", "linewidth": 1.8, "zorder": 4},
+    False: {"linestyle": (0, (3.5, 2.2)), "linewidth": 1.1, "zorder": 3},
+}
+_CYCLE = {"marker": "o", "markersize": 2.6, "markeredgewidth": 0.6, "linestyle": "", "zorder": 2}
+
+
+def diagram(
+    result: xr.Dataset, *, states: Sequence[str] | None = None, labels: bool = True
+) -> np.ndarray:
+    """Draw a diagram with a panel for each state, and return the panels.
+
+    Stable equilibria are solid and unstable ones dashed, with a colour for each community. The
+    least and greatest values of cycles are dots: filled if stable, open if not. By default, states
+    that are zero throughout are left out.
+    """
+    require_kind(result, "diagram")
+    if states is None:
+        used = (result.density != 0).any("point").values
+        states = list(result.state.values[used] if used.any() else result.state.values[:1])
+    states = [states] if isinstance(states, str) else list(states)
+    if not states:
+        raise InputError("Name at least one state to draw.")
+    columns = 1 if len(states) <= 2 else 2 if len(states) <= 6 else 3
+    rows = math.ceil(len(states) / columns)
+    size = ((7.0, 9.0, 11.5)[columns - 1], max(4.0, 0.5 + 2.6 * rows))
+    grid = new_panels(rows, columns, size, sharex=True).ravel()
+    panels, figure = grid[: len(states)], grid[0].figure
+    for spare in grid[len(states) :]:
+        spare.remove()
+    entries = _legend_entries(result)
+    figure.legend(
+        *zip(*entries, strict=True), loc="outside right center", frameon=False, fontsize=9
+    )
+    for i, (state, ax) in enumerate(zip(states, panels, strict=True)):
+        _draw_lines(result, state, ax)
+        ax.tick_params(labelbottom=i >= len(states) - columns)
+        ax.xaxis.label.set_visible(i >= len(states) - columns)
+    if not result.attrs["complete"]:
+        figure.suptitle("Incomplete: see the result's gaps", color=COLOURS[1], fontsize=10)
+    # Labels are placed by the panels' final size.
+    figure.get_layout_engine().execute(figure)
+    for state, ax in zip(states, panels, strict=True):
+        _draw_points(result, state, ax, labels)
+    return panels
+
+
+def branches(
+    result: xr.Dataset,
+    state: str | None = None,
+    *,
+    ax: Axes | None = None,
+    labels: bool = True,
+    legend: bool = True,
+) -> Axes:
+    """Draw one state of a diagram (by default the first) into one Axes. See ``diagram``."""
+    require_kind(result, "diagram")
+    state = str(result.state.values[0]) if state is None else state
+    ax = axes_or_new(ax)
+    _draw_lines(result, state, ax)
+    _draw_points(result, state, ax, labels)
+    if legend:
+        entries = zip(*_legend_entries(result), strict=True)
+        ax.legend(*entries, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=9)
+    return ax
+
+
+def community_label(name: str) -> str:
+    """Typeset the name of a community, such as ``N1 + N2``."""
+    return " ".join(map(label, name.split(" ")))
+
+
+def _colours(result: xr.Dataset) -> dict[str, str]:
+    names = list(dict.fromkeys(result.branch_community.values.tolist()))
+    living = [name for name in names if name != "extinct"]
+    colours = {name: COLOURS[i % len(COLOURS)] for i, name in enumerate(living)}
+    return {name: colours.get(name, GREY) for name in names}
+
+
+def _draw_lines(result: xr.Dataset, state: str, ax: Axes) -> None:
+    if state not in result.state.values:
+        raise unknown_name("state", state, result.state.values)
+    colours, x = _colours(result), result.parameter.values
+    y, stable = result.density.sel(state=state).values, result.stable.values
+    on_axis, extent = [], [np.empty(0)]
+    for i, community in enumerate(result.branch_community.values):
+        rows = np.flatnonzero(result.point_branch.values == i)
+        extent.append(_in_view(x[rows], y[rows]) if result.branch_unbounded[i] else y[rows])
+        for solid, run in _runs(stable[rows], result.point_special.values[rows] >= 0):
+            if y[rows].any():
+                ax.plot(x[rows][run], y[rows][run], color=colours[community], **_STYLES[solid])
+            else:
+                on_axis.append((solid, x[rows][run].min(), x[rows][run].max()))
+    # Dashed lines on top of each other would look solid, so those at zero are drawn as one.
+    for solid in (False, True):
+        for span in _union([(low, high) for flag, low, high in on_axis if flag == solid]):
+            ax.plot(span, (0, 0), color=GREY, **_STYLES[solid] | {"zorder": 2})
+    extent += _draw_cycles(result, state, ax, colours)
+    values = np.concatenate(extent)
+    low, high = (values.min(), values.max()) if len(values) else (0.0, 1.0)
+    pad = 0.06 * max(high - low, 1e-6 * abs(high)) or 0.5
+    ax.set(xlim=tuple(result.attrs["range"]), ylim=(low - pad, high + pad))
+    ax.set(xlabel=label(result.attrs["varied"]), ylabel=label(state))
+
+
+def _runs(stable: np.ndarray, special: np.ndarray) -> list[tuple[bool, slice]]:
+    """Split a branch where its stability changes. A special point belongs to both sides."""
+    solid = (stable[:-1] & (stable[1:] | special[1:])) | (special[:-1] & stable[1:])
+    edges = [0, *(np.flatnonzero(np.diff(solid)) + 1), len(solid)]
+    return [(bool(solid[a]), slice(a, b + 1)) for a, b in pairwise(edges)]
+
+
+def _union(spans: list[tuple[float, float]]) -> list[list[float]]:
+    merged: list[list[float]] = []
+    for low, high in sorted(spans):
+        if merged and low <= merged[-1][1]:
+            merged[-1][1] = max(merged[-1][1], high)
+        else:
+            merged.append([low, high])
+    return merged
+
+
+def _in_view(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The part of a branch that goes to infinity which is worth showing."""
+    order, covered = np.abs(y[:-1]).argsort(), np.abs(np.diff(x))
+    if covered.sum() < 1e-9 * np.abs(x).max() or not covered.any():
+        return np.empty(0)
+    return y[:-1][order][covered[order].cumsum() <= 0.93 * covered.sum()]
+
+
+def _draw_cycles(
+    result: xr.Dataset, state: str, ax: Axes, colours: dict[str, str]
+) -> list[np.ndarray]:
+    if not result.sizes.get("orbit"):
+        return []
+    x, width = result.orbit_parameter.values, np.ptp(result.attrs["range"])
+    extremes = [result[name].sel(state=state).values for name in ("orbit_min", "orbit_max")]
+    height = np.ptp(np.append(extremes, result.density.sel(state=state).values)) or 1.0
+    for i, community in enumerate(result.family_community.values):
+        rows = np.flatnonzero(result.orbit_family.values == i)
+        for y in (each[rows] for each in extremes if extremes[1][rows].any()):
+            along = np.append(
+                0, np.hypot(np.diff(x[rows]) / width, np.diff(y) / height / 2).cumsum()
+            )
+            even = np.arange(0.005, max(along[-1], 0.006), 0.011)
+            dots = np.array([np.interp(even, along, each) for each in (x[rows], y)])
+            stable = np.interp(even, along, result.orbit_stable.values[rows]) > 0.25
+            ax.plot(*dots[:, stable], color=colours[community], **_CYCLE)
+            ax.plot(*dots[:, ~stable], color=colours[community], markerfacecolor="white", **_CYCLE)
+    return extremes
+
+
+def _draw_points(result: xr.Dataset, state: str, ax: Axes, labels: bool) -> None:
+    y = result.special_density.sel(state=state).values
+    owner = result.state_species.sel(state=state).item()
+    # A point of a community without this state belongs here only if this state's branch starts there.
+    rows = [
+        i
+        for i, (community, invader) in enumerate(
+            zip(result.special_community.values, result.special_invader.values, strict=True)
+        )
+        if y[i] or not owner or owner in f"{community} + {invader}".split(" + ")
+    ]
+    places = np.column_stack([result.special_parameter.values, y])[rows]
+    names = result.special_label.values[rows].tolist() if labels else None
+    mark_points(ax, result.special_kind.values[rows].tolist(), names, places)
+
+
+def _legend_entries(result: xr.Dataset) -> list[tuple[Line2D, str]]:
+    entries = [
+        (Line2D([], [], color=colour, **_STYLES[True]), community_label(name))
+        for name, colour in _colours(result).items()
+    ]
+    for solid, word in ((True, "stable"), (False, "unstable")):
+        entries.append((Line2D([], [], color="black", **_STYLES[solid]), word))
+    for solid, face in ((True, "black"), (False, "white")):
+        if result.sizes.get("orbit") and (result.orbit_stable.values == solid).any():
+            dot = Line2D([], [], color="black", markerfacecolor=face, **_CYCLE)  # type: ignore[arg-type]
+            entries.append((dot, "stable cycle" if solid else "unstable cycle"))
+    kinds = dict.fromkeys(result.special_kind.values.tolist())
+    return entries + [(marker(kind), kind_name(kind)) for kind in kinds]
