@@ -1,0 +1,170 @@
+"""The checked description of one run: its start, its span and all that happens on the way."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from alarmcall.dynamics import checks
+from alarmcall.dynamics.events import Event, check_event, places_of
+from alarmcall.dynamics.noise import FEWEST_VALUES, MAX_SEED, Noise
+from alarmcall.dynamics.series import Series, from_table, timed
+from alarmcall.errors import InputError, finite_number, shorten
+from alarmcall.models.catalogue import load_model, model_recipe
+from alarmcall.models.model import Model
+
+DEFAULT_RTOL = 1e-8
+_RTOL_RANGE = (1e-13, 1e-2)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """One run, with every name spelled as the model spells it and every series timed."""
+
+    model: Model
+    parameters: Mapping[str, float]
+    initial: Mapping[str, float]
+    start: float
+    until: float
+    events: tuple[Event, ...]
+    floors: Mapping[str, float]
+    drive: Mapping[str, Noise | Series]
+    seed: int
+    rtol: float
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether the seed matters."""
+        return any(isinstance(each, Noise) for each in self.drive.values())
+
+    def recipe(self) -> dict[str, Any]:
+        """Return all that it takes to make the run again."""
+        return {
+            **model_recipe(self.model, dict(self.parameters)),
+            "initial": self.initial,
+            "start": self.start,
+            "until": self.until,
+            "events": [_described(event) for event in self.events],
+            "floors": self.floors,
+            "drive": {name: _described(each) for name, each in self.drive.items()},
+            "seed": self.seed,
+            "rtol": self.rtol,
+        }
+
+
+def make_plan(
+    model: Any,
+    *,
+    parameters: Mapping[Any, float] | None,
+    initial: Mapping[Any, float] | None,
+    start: float,
+    until: float,
+    events: Iterable[Event],
+    floors: Mapping[Any, float] | None,
+    drive: Mapping[Any, Any] | None,
+    seed: int,
+    rtol: float,
+) -> Plan:
+    """Check the arguments of ``simulate`` or ``sweep``."""
+    model = load_model(model)
+    values = model.values(parameters)
+    start, until = finite_number(start, "The start"), finite_number(until, "The end (until)")
+    if not 1e-9 * abs(start) < until - start < np.inf:
+        raise InputError(f"The run must end after it starts at {start:g}, not at {until:g}.")
+    if not _RTOL_RANGE[0] <= finite_number(rtol, "rtol") <= _RTOL_RANGE[1]:
+        raise InputError(f"rtol must lie from {_RTOL_RANGE[0]} to {_RTOL_RANGE[1]}, not {rtol:g}.")
+    listed = list(events) if isinstance(events, Iterable) else [events]
+    for event in listed:
+        if not isinstance(event, Event):
+            raise InputError(
+                f"An event is an Introduction or a Removal, not {shorten(repr(event))}."
+            )
+        check_event(event, model, start, until)
+    drives = {
+        model.parameter_name(name): _drive(model.parameter_name(name), each, start, until)
+        for name, each in checks.table(drive, "drive").items()
+    }
+    given = checks.table(initial, "initial")
+    return Plan(
+        model,
+        values,
+        initial=starting_values(
+            model, {**dict.fromkeys(model.states, 0.0), **model.initial}, given
+        ),
+        start=start,
+        until=until,
+        events=tuple(sorted(listed, key=lambda event: event.time)),
+        floors=dict(_floor(model, *item) for item in checks.table(floors, "floors").items()),
+        drive=drives,
+        seed=checks.whole_number(seed, "The seed", 0, MAX_SEED),
+        rtol=float(rtol),
+    )
+
+
+def starting_values(
+    model: Model, values: Mapping[str, float], changes: Mapping[str, Any]
+) -> dict[str, float]:
+    """Lay changes over the initial values. A species shares its value equally among its states."""
+    values = dict(values)
+    # Species come first, so that a value for one of their states overrules the share.
+    for name in sorted(changes, key=lambda name: name in model.states):
+        places = places_of(model, name, "The initial values")
+        amount = finite_number(changes[name], f"The initial value of {name}")
+        values.update({model.states[place]: amount / len(places) for place in places})
+    for state, value in values.items():
+        if value < 0 <= model.limits(state)[0]:
+            raise InputError(
+                f"{state} is a density, and cannot start at {value:g}. If it may be negative, "
+                "give it a negative lower bound under [bounds]."
+            )
+    return values
+
+
+def check_start_given(plan: Plan, initial: Mapping[Any, float] | None) -> None:
+    """Refuse a run that would start from nothing only because no start was given."""
+    first = plan.model.states[0]
+    if not (initial or plan.model.initial or plan.events or plan.floors):
+        raise InputError(
+            f"The model does not say where to start. Give initial values, such as --initial "
+            f"{first}=1 (in Python, initial={{'{first}': 1}}), or add an [initial] table to it."
+        )
+
+
+def check_names_free(model: Model, driven: Iterable[str], needed: Iterable[str]) -> None:
+    """Refuse a model whose variables bear a name that the result needs for itself."""
+    for name in set(needed) & {*model.states, *model.outputs, *driven}:
+        raise InputError(f"The result needs the name '{name}' for itself. Rename it in the model.")
+
+
+def _floor(model: Model, name: str, value: Any) -> tuple[str, float]:
+    state, floor = model.state_name(name), finite_number(value, f"The floor of {name}")
+    if floor < 0 <= model.limits(state)[0]:
+        raise InputError(f"{state} is a density, so its floor cannot be {floor:g}.")
+    return state, floor
+
+
+def _drive(name: str, given: Any, start: float, until: float) -> Noise | Series:
+    if isinstance(given, Noise):
+        count = checks.intervals_in(
+            until - start, given.interval, f"The interval of {name}'s noise"
+        )
+        if count < FEWEST_VALUES:
+            raise InputError(
+                f"The run holds only {count} value(s) of the noise in {name}, and needs "
+                f"{FEWEST_VALUES}. Shorten the noise's interval of {given.interval:g}."
+            )
+        return given
+    if isinstance(given, str | os.PathLike):
+        from alarmcall.datasets.tables import read_table
+
+        given = from_table(read_table(given), given, parameter=name)
+    elif not isinstance(given, Series):
+        times = getattr(given, "coords", {}).get("time")
+        given = Series(checks.numbers(given, f"The values that drive {name}"), times=times)
+    return timed(given, name, start, until)
+
+
+def _described(item: Any) -> dict[str, Any]:
+    return {"kind": type(item).__name__, **asdict(item)}

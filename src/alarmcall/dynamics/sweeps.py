@@ -1,0 +1,271 @@
+"""Time averages of many long runs, as a labelled cube."""
+
+import hashlib
+import math
+import os
+import threading
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from tqdm import tqdm
+
+from alarmcall.datasets.provenance import provenance
+from alarmcall.dynamics import checks
+from alarmcall.dynamics.events import Event
+from alarmcall.dynamics.noise import Noise
+from alarmcall.dynamics.plans import (
+    DEFAULT_RTOL,
+    Plan,
+    check_names_free,
+    check_start_given,
+    make_plan,
+    starting_values,
+)
+from alarmcall.dynamics.running import STATISTICS, carry_out, system_for
+from alarmcall.dynamics.simulation import describe
+from alarmcall.errors import IncompleteWarning, InputError, finite_number, unknown_name
+from alarmcall.models.catalogue import ModelLike
+
+MAX_RUNS = 1_000_000
+MAX_SWEPT = 8
+_OWN_NAMES = ("replicate", "statistic", "noise_seed", "failed", "problem")
+
+Setter = Callable[[Plan, float], Plan]
+
+
+def sweep(
+    model: ModelLike,
+    *,
+    over: Mapping[Any, Any],
+    until: float,
+    transient: float = 0.0,
+    replicates: int = 1,
+    parameters: Mapping[Any, float] | None = None,
+    initial: Mapping[Any, float] | None = None,
+    start: float = 0.0,
+    events: Iterable[Event] = (),
+    floors: Mapping[Any, float] | None = None,
+    drive: Mapping[Any, Any] | None = None,
+    seed: int = 1,
+    rtol: float = DEFAULT_RTOL,
+    workers: int | None = None,
+    progress: bool = False,
+) -> xr.Dataset:
+    """Run :func:`simulate` at every combination of some values, and keep each run's averages.
+
+    The mean of x is ∫x dt / T over the time T that follows the transient, and its standard
+    deviation is taken in the same way. Both are integrated along the run, not sampled.
+
+    Parameters
+    ----------
+    over
+        The values to try, under the name of a parameter, of an initial value (``N_initial``)
+        or of a noise's property (``p_beta``, ``p_sd``, ``p_mean``).
+    transient
+        How long to wait before averaging.
+    replicates
+        The number of runs at each combination. Each run has noise of its own, which depends
+        only on ``seed``, its values and its replicate.
+    workers
+        The number of threads. The default is one for each core.
+
+    Returns
+    -------
+    xarray.Dataset
+        Each state, output and driven parameter, with one dimension for each swept name, then
+        ``replicate`` and ``statistic`` (mean, sd, minimum, maximum, final).
+
+    Examples
+    --------
+    >>> cube = sweep("single-species", over={"p": [0, 5]}, initial={"N": 60}, until=99)
+    >>> cube.N.sel(statistic="final", replicate=0).values.round()
+    array([100.,   0.])
+    """
+    plan = make_plan(
+        model,
+        parameters=parameters,
+        initial=initial,
+        start=start,
+        until=until,
+        events=events,
+        floors=floors,
+        drive=drive,
+        seed=seed,
+        rtol=rtol,
+    )
+    transient = finite_number(transient, "The transient")
+    if not 0 <= transient < plan.until - plan.start:
+        raise InputError(
+            f"The transient ({transient:g}) must be from zero up to the length of the run "
+            f"({plan.until - plan.start:g}), and leave some time to average over."
+        )
+    replicates = checks.whole_number(replicates, "The number of replicates", 1, MAX_RUNS)
+    if replicates > 1 and not plan.is_noisy:
+        raise InputError("With no noise, replicates would all be the same. Add noise, or run one.")
+    workers = checks.whole_number(_cores() if workers is None else workers, "workers", 1, 1024)
+    levels, setters = _axes(plan, checks.table(over, "over"))
+    if all(name in plan.parameters or not name.endswith("_initial") for name in levels):
+        check_start_given(plan, initial)
+    check_names_free(plan.model, plan.drive, [*_OWN_NAMES, *levels])
+    shape = (*map(len, levels.values()), replicates)
+    if math.prod(shape) > MAX_RUNS:
+        raise InputError(f"The sweep has {math.prod(shape):,} runs, and the limit is {MAX_RUNS:,}.")
+
+    names = system_for(plan).observed
+    statistics = np.full((*shape, len(STATISTICS), len(names)), np.nan)
+    seeds, problems = np.zeros(shape, np.int64), np.full(shape, "", object)
+    held: set[str] = set()
+
+    def run(index: tuple[int, ...], tick: Callable[[float], None]) -> None:
+        labels = {name: float(levels[name][i]) for name, i in zip(levels, index, strict=False)}
+        own = replace(plan, seed=_seed_of(plan.seed, labels, index[-1]))
+        for name, value in labels.items():
+            own = setters[name](own, value)
+        outcome = carry_out(
+            own, times=np.empty(0), average_from=own.start + transient, one_of=seeds.size, tick=tick
+        )
+        statistics[index], seeds[index] = outcome.statistics, own.seed
+        problems[index] = outcome.problem
+        held.update(outcome.held_at_zero)
+
+    _run_all(run, shape, workers, progress)
+    dims, failed = (*levels, "replicate"), problems != ""
+    recipe = {**plan.recipe(), "over": levels, "transient": transient, "replicates": replicates}
+    cube = xr.Dataset(
+        {
+            name: ((*dims, "statistic"), statistics[..., i], describe(plan.model, name))
+            for i, name in enumerate(names)
+        },
+        coords={
+            **{name: (name, values, {"long_name": name}) for name, values in levels.items()},
+            "replicate": ("replicate", np.arange(replicates), {"long_name": "replicate"}),
+            "statistic": ("statistic", list(STATISTICS), {"long_name": "statistic over time"}),
+        },
+        attrs=provenance("sweep", recipe),
+    )
+    cube["failed"] = dims, failed, {"long_name": "whether the run stopped early"}
+    cube.attrs.update(model=plan.model.name, complete=int(not failed.any()))
+    if plan.is_noisy:
+        cube["noise_seed"] = dims, seeds, {"long_name": "seed with which simulate repeats the run"}
+    if held:
+        cube.attrs["held_at_zero"] = " ".join(each for each in plan.model.states if each in held)
+    if failed.any():
+        cube["problem"] = dims, problems.astype(str), {"long_name": "why the run stopped"}
+        first = tuple(np.argwhere(failed)[0])
+        where = ", ".join(
+            f"{dim} = {cube[dim].values[i]:g}" for dim, i in zip(dims, first, strict=True)
+        )
+        cube.attrs["problem"] = (
+            f"{failed.sum()} of {failed.size} runs stopped early. The first has {where}: "
+            f"{problems[first]}"
+        )
+        warnings.warn(cube.attrs["problem"], IncompleteWarning, stacklevel=2)
+    return cube
+
+
+def _axes(plan: Plan, over: dict[str, Any]) -> tuple[dict[str, np.ndarray], dict[str, Setter]]:
+    """Return the values along each swept dimension, and what each does to a plan."""
+    if len(over) > MAX_SWEPT:
+        raise InputError(f"A sweep can vary up to {MAX_SWEPT} names, not {len(over)}.")
+    known, levels, setters = _setters(plan), {}, {}
+    for given, values in over.items():
+        matches = [
+            each for each in known if plan.model.ignore_case and each.lower() == given.lower()
+        ]
+        name = next(iter(matches), given)
+        if name in plan.drive:
+            hint = f" Sweep {name}_mean." if f"{name}_mean" in known else ""
+            raise InputError(f"{name} is driven, so it cannot be swept too.{hint}")
+        if name in plan.model.states:
+            raise InputError(f"{name} is a state. To sweep its start, name it {name}_initial.")
+        if name not in known:
+            raise unknown_name("name to sweep", name, known)
+        if name in _OWN_NAMES:
+            raise InputError(
+                f"The result needs the name '{name}' for itself. Rename the parameter."
+            )
+        levels[name], setters[name] = checks.numbers(values, f"The values of {name}"), known[name]
+        if len(np.unique(levels[name])) < len(levels[name]):
+            raise InputError(f"The values of {name} hold the same one twice. Use replicates.")
+        for extreme in (levels[name].min(), levels[name].max()):
+            known[name](plan, float(extreme))
+    return levels, setters
+
+
+def _setters(plan: Plan) -> dict[str, Setter]:
+    def parameter(name: str) -> Setter:
+        return lambda own, value: replace(own, parameters={**own.parameters, name: value})
+
+    def start(name: str) -> Setter:
+        return lambda own, value: replace(
+            own, initial=starting_values(own.model, own.initial, {name: value})
+        )
+
+    def noise(name: str, field: str) -> Setter:
+        return lambda own, value: replace(
+            own, drive={**own.drive, name: replace(own.drive[name], **{field: value})}
+        )
+
+    noisy = [name for name, each in plan.drive.items() if isinstance(each, Noise)]
+    parameters = {name: parameter(name) for name in plan.parameters if name not in plan.drive}
+    others = {
+        **{f"{k}_{field}": noise(k, field) for k in noisy for field in ("beta", "sd", "mean")},
+        **{f"{name}_initial": start(name) for name in (*plan.model.states, *plan.model.species)},
+    }
+    return parameters | {name: each for name, each in others.items() if name not in parameters}
+
+
+def _seed_of(seed: int, labels: dict[str, float], replicate: int) -> int:
+    """Give a run the same seed in every cube that holds it. It fits a double, for R and JSON."""
+    text = repr((seed, sorted((k, f"{v + 0.0:.12g}") for k, v in labels.items()), replicate))
+    return int.from_bytes(hashlib.sha256(text.encode()).digest()[:6])
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class _Abandoned(Exception):
+    """Another thread has failed, or the user has interrupted."""
+
+
+def _run_all(
+    run: Callable[..., None], shape: tuple[int, ...], workers: int, progress: bool
+) -> None:
+    indices, total = np.ndindex(shape), math.prod(shape)
+    lock, abandoned = threading.Lock(), threading.Event()
+
+    def tick(_: float) -> None:
+        if abandoned.is_set():
+            raise _Abandoned
+
+    def work() -> None:
+        try:
+            while True:
+                with lock:
+                    index = next(indices, None)
+                if index is None:
+                    return
+                run(index, tick)
+                with lock:
+                    bar.update()
+        except _Abandoned:
+            return
+        except BaseException:
+            abandoned.set()
+            raise
+
+    with (
+        tqdm(total=total, unit="run", disable=not progress) as bar,
+        ThreadPoolExecutor(workers) as pool,
+    ):
+        try:
+            for future in [pool.submit(work) for _ in range(min(workers, total))]:
+                future.result()
+        finally:
+            abandoned.set()

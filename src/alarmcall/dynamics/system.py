@@ -1,0 +1,115 @@
+"""A model's equations in the form that the integrator calls."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from alarmcall.continuation.communities import find_communities
+from alarmcall.dynamics.native import NativeFunction, native_functions
+from alarmcall.errors import InputError
+from alarmcall.models.calculus import jacobian, per_capita
+from alarmcall.models.codegen import numpy_function
+from alarmcall.models.functions import Choose
+from alarmcall.models.model import Model
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """The compiled rates, Jacobian and observations of a model.
+
+    The first constants are the inputs, which a drive may change as time passes. A ramped
+    parameter is integrated as one more state, and its input is its slope.
+    """
+
+    model: Model
+    rates: NativeFunction
+    jacobian: NativeFunction
+    observe: NativeFunction
+    #: What ``observe`` returns: the states, the outputs and the driven parameters.
+    observed: tuple[str, ...]
+    #: Zero for a density, and minus infinity for any other state.
+    floors: np.ndarray
+    #: The first state of the species that a state belongs to, or −1. A species at zero stays
+    #: there, so it matters however rare it is.
+    species: np.ndarray
+    input_count: int
+    terms: tuple[Any, ...]
+
+    def constants(self, values: Mapping[str, float]) -> np.ndarray:
+        """Make room for the inputs, and compute each term that depends on parameters alone."""
+        names = tuple(self.model.parameters)
+        terms = numpy_function(self.terms, self.model.symbols[len(self.model.states) :])
+        return np.concatenate([np.zeros(self.input_count), terms(*(values[k] for k in names))])
+
+
+@lru_cache(maxsize=32)
+def system_of(model: Model, held: tuple[str, ...] = (), ramped: tuple[str, ...] = ()) -> System:
+    """Compile a model, with some parameters driven in steps and some along ramps."""
+    count = len(model.states)
+    states = (*model.symbols[:count], *map(sp.Symbol, ramped))
+    slopes = tuple(sp.Dummy() for _ in ramped)
+    inputs = (*map(sp.Symbol, held), *slopes)
+    densities = [model.limits(state)[0] >= 0 for state in model.states]
+    species = np.full(len(states), -1)
+    rates = [*model.rates, *slopes]
+    derivatives = jacobian(rates, states)
+    for i in range(count):
+        if densities[i] and per_capita(rates[i], states[i]) is not None:
+            species[i] = i
+            # An absent species stays absent even where its rate per head is 0/0.
+            rates[i] = Choose(states[i], rates[i], 0)
+    others = {i for i in range(count) if densities[i] and species[i] < 0}
+    for places in _stage_groups(model) if others else ():
+        if others.issuperset(places):
+            species[list(places)] = min(places)
+    observations = (*states[:count], *model.output_expressions, *map(sp.Symbol, held + ramped))
+    groups = (rates, derivatives, observations)
+    terms = _fixed_terms([each for group in groups for each in group], {*states, *inputs})
+    compiled_rates, compiled_jacobian, observe = native_functions(groups, states, inputs + terms)
+    return System(
+        model,
+        compiled_rates,
+        compiled_jacobian,
+        observe,
+        observed=(*model.states, *model.outputs, *held, *ramped),
+        floors=np.where(densities + [False] * len(ramped), 0.0, -np.inf),
+        species=species,
+        input_count=len(inputs),
+        terms=terms,
+    )
+
+
+def _stage_groups(model: Model) -> list[tuple[int, ...]]:
+    """Find the sets of states that stay absent together, whatever the parameters are."""
+    defaults = [1.0] * len(model.states) + [value or 1.0 for value in model.parameters.values()]
+    probes = np.random.default_rng(0).uniform(0.5, 1.5, (16, len(defaults))) * defaults
+    try:
+        return [each.states for each in find_communities(model, probes)[-1].species]
+    except InputError:
+        # There are too many species to list their communities.
+        return [tuple(map(model.states.index, members)) for members in model.species.values()]
+
+
+def _fixed_terms(expressions: Sequence[Any], moving: set[Any]) -> tuple[Any, ...]:
+    """Find the largest subexpressions that stay the same all through a run."""
+    terms: dict[Any, None] = {}
+
+    @cache
+    def moves(node: Any) -> bool:
+        return node in moving or any(map(moves, node.args))
+
+    @cache
+    def collect(node: Any) -> None:
+        if moves(node):
+            for part in node.args:
+                collect(part)
+        elif not node.is_Number:
+            terms[node] = None
+
+    for expression in expressions:
+        collect(expression)
+    return tuple(terms)
