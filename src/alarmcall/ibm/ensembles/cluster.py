@@ -81,8 +81,12 @@ def remote_cluster(scheduler: Any) -> Iterator[Cluster]:
             f"Cannot reach a Dask scheduler at '{shorten(address)}': {error}. "
             "Check the address, and that 'dask scheduler' is running."
         ) from None
-    with client:
-        yield Cluster(client)
+    # If the scheduler dies, Dask logs tracebacks, where our one message says enough.
+    with ExitStack() as stack:
+        for handler in logging.getLogger("distributed").handlers:
+            stack.callback(handler.setLevel, handler.level)
+            handler.setLevel(logging.CRITICAL)
+        yield Cluster(stack.enter_context(client))
 
 
 @contextmanager

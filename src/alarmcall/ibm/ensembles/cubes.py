@@ -134,7 +134,7 @@ def _fill(
         cube[name][block] = values
     cube["extinct"][block] = (columns["prey"] == 0).astype(np.int8)
     cube["failed"][block] = (checkpoint.offsets[numbers] == 0).astype(np.int8)
-    seeds = [plan.run(number).seed for number in numbers.flat]
+    seeds = [plan.run(number).seed for number in numbers.ravel().tolist()]
     cube["seed"][block] = np.reshape(np.array(seeds, np.int64), numbers.shape)
     if failures:
         reasons = [failures.get(int(number), "") for number in numbers.flat]

@@ -64,7 +64,8 @@ def make_plan(design: Design) -> Plan:
     labels = xr.Dataset(coords=_coordinates(design))
     sizes = {dim: size for dim, size in design.sizes.items() if dim != "replicate"}
     numbers: dict[bytes, int] = {}
-    settings, setting_at = [], []
+    settings: list[dict[str, Value]] = []
+    setting_at = []
     for varied in point_values(labels, sizes, simulator.nominal):
         values = design.parameters | varied
         try:

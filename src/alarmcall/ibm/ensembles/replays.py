@@ -27,13 +27,14 @@ def replay(
     model: Model | None = None,
     networks: Cycles = (),
     snapshots: Cycles = (),
+    groups: bool | None = None,
     **labels: Any,
 ) -> xr.Dataset:
     """Make one run of a cube again, and return it as ``run`` does, with every cycle.
 
-    ``labels`` choose the run, unless ``cube`` is a selection of one already. ``networks`` and
-    ``snapshots`` name cycles to look at more closely. A cube of your own model needs that
-    ``model`` again. It is an error if the run does not end as the cube says.
+    ``labels`` choose the run, unless ``cube`` is a selection of one already. ``networks``,
+    ``snapshots`` and ``groups`` are as in ``run``. A cube of your own model needs that ``model``
+    again. It is an error if the run does not end as the cube says.
 
     >>> replay("cube.nc", p_isi=0.3, replicate=7, snapshots="last")  # doctest: +SKIP
     """
@@ -57,6 +58,7 @@ def replay(
         parameters=values,
         networks=networks,
         snapshots=snapshots,
+        groups=groups,
     )
     for name in COUNTS:
         if name in cell and np.isfinite(cell[name]) and again[name].values[-1] != cell[name]:

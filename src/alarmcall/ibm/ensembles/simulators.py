@@ -14,8 +14,10 @@ from alarmcall.ibm.ensembles.levels import Value
 from alarmcall.ibm.schedules import MODELS, Model, get_model
 
 # A parameter becomes a coordinate, so it cannot share a name with these.
-_RESERVED = frozenset(
-    ["scenario", "replicate", "cycle", "repeat", "trajectory", "step", "sample", "matrix", "factor", "factor_lower", "factor_upper", "factor_levels", "factor_jump", "seed", "extinct", "failed", "error"]
+_RESERVED = (
+    *("scenario", "replicate", "cycle", "repeat", "trajectory", "step", "sample", "matrix"),
+    *("factor", "factor_lower", "factor_upper", "factor_levels", "factor_jump"),
+    *("seed", "extinct", "failed", "error"),
 )
 
 
