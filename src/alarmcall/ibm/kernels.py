@@ -5,7 +5,7 @@ None draws random numbers. Each is handed uniform ones, as ``luck``.
 
 import numpy as np
 
-from alarmcall.ibm.neighbours import kernel
+from alarmcall.ibm.neighbours import kernel, part
 
 
 @kernel
@@ -118,7 +118,7 @@ def hunt_in_turn(
     return alive, all_attacks
 
 
-@kernel
+@part
 def _unmoved_by(total: int, alarmed: int, sample: int, ignore: float) -> float:
     """The mean of ignore^a, where a counts the alarmed in a sample drawn without replacement."""
     if total <= sample:
@@ -154,10 +154,11 @@ def alarmed_by_sample(
     """
     n = len(alarmed)
     after = alarmed.copy()
-    seen_by = np.full(n, n, np.uint32)
+    seen_by = np.zeros(n, np.uint32)
     queue = np.empty(n + 1, np.uint32)
     # floor[k] is the least that distances beyond k can multiply the chance of calm by.
-    floor = np.ones(reach + 1)
+    floor = np.zeros(reach + 1)
+    floor[reach] = 1
     for k in range(reach, 0, -1):
         floor[k - 1] = floor[k] * (1 - w**k) ** sample
     undecided = np.empty(n, np.uint32)
@@ -166,15 +167,16 @@ def alarmed_by_sample(
         undecided[count] = i
         count += (not alarmed[i]) & (luck[i] >= floor[0]) & (starts[i + 1] > starts[i])
     for i in undecided[:count]:
-        seen_by[i], queue[0] = i, i
-        begin, end, calm, weight = 0, 1, 1.0, 1.0
+        visit = i + 1
+        seen_by[i], queue[0] = visit, i
+        begin, end, calm, weight = np.int64(0), np.int64(1), 1.0, 1.0
         for k in range(1, reach + 1):
-            tail, alarms = end, 0
+            tail, alarms = end, np.int64(0)
             for place in range(begin, end):
                 for entry in range(starts[queue[place]], starts[queue[place] + 1]):
                     j = members[entry]
-                    new = seen_by[j] != i
-                    seen_by[j], queue[np.uintp(tail)] = i, j
+                    new = seen_by[j] != visit
+                    seen_by[j], queue[np.uintp(tail)] = visit, j
                     tail += new
                     alarms += new & alarmed[j]
             weight *= w

@@ -10,11 +10,13 @@ from numba import njit
 
 from alarmcall.errors import ComputationError, InputError
 
-# A bound on the pairs that one search compares, which keeps its memory under about 1 GB.
+# A bound on the pairs that one search compares, which keeps its memory under 2 GB.
 MAX_PAIRS = 50_000_000
 
 # numba's cache is renewed file by file, so a kernel calls only kernels of its own file.
-kernel = njit(cache=True, nogil=True, error_model="numpy")
+kernel = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+# A part is only ever called by kernels. Without a wrapper for Python, it compiles sooner.
+part = njit(error_model="numpy", no_cfunc_wrapper=True, no_cpython_wrapper=True)
 
 # Unsigned indices spare numba its test for negative ones.
 u32, u64 = np.uint32, np.uint64
@@ -32,36 +34,43 @@ class Overcrowded(ComputationError):
     """A population has outgrown a stated cap."""
 
 
-@kernel
+@part
 def _squared_distance(a: complex, b: complex, size: float) -> float:
     dx, dy = abs(a.real - b.real), abs(a.imag - b.imag)
     dx, dy = min(dx, size - dx), min(dy, size - dy)
     return dx * dx + dy * dy
 
 
-@kernel
+@part
 def _cells_per_side(n: int, radius: float, size: float) -> int:
     # Empty cells cost time too. The margin keeps rounding from hiding a pair at the very range.
     side = int(min(size / (radius + 1e-8 * size), 2 * np.sqrt(n) + 1))
     return side if side >= 3 else 1
 
 
-@kernel
+@part
+def _cell(point: complex, side: int, size: float) -> int:
+    """Cells are numbered row by row, and a row has a spare cell at either end."""
+    scale = side / size
+    row, column = min(int(point.imag * scale), side - 1), min(int(point.real * scale), side - 1)
+    return row * (side + 2) + column + 1
+
+
+@part
 def _cells(points: np.ndarray, side: int, size: float) -> np.ndarray:
-    """Number each point's cell, row by row. A row has a spare cell at either end."""
     cells = np.empty(len(points), u32)
-    scale, half = side / size, 0.5 * size
+    half = 0.5 * size
+    limit = half * (1 + 1e-9)
     on_map = True
     for i in range(len(points)):
-        x, y = points[i].real, points[i].imag
-        on_map &= (abs(x - half) <= 1.000000001 * half) & (abs(y - half) <= 1.000000001 * half)
-        cells[i] = min(int(y * scale), side - 1) * (side + 2) + min(int(x * scale), side - 1) + 1
+        on_map &= (abs(points[i].real - half) <= limit) & (abs(points[i].imag - half) <= limit)
+        cells[i] = _cell(points[i], side, size)
     if not on_map:
         raise InputError(_OFF_THE_MAP)
     return cells
 
 
-@kernel
+@part
 def _sort_into_cells(cells: np.ndarray, side: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """List points cell by cell; return the list, each cell's start and each point's place.
 
@@ -91,7 +100,7 @@ def _sort_into_cells(cells: np.ndarray, side: int) -> tuple[np.ndarray, np.ndarr
     return listed, starts, places
 
 
-@kernel
+@part
 def _spans(
     cells: np.ndarray, starts: np.ndarray, places: np.ndarray, side: int, same: bool
 ) -> tuple[np.ndarray, int]:
@@ -128,7 +137,18 @@ def _search(
         raise Overcrowded(_TOO_DENSE)
 
     first, second = np.empty(total + _BATCH, u32), np.empty(total + _BATCH, u32)
-    filled = u64(0)
+    filled = found = u64(0)
+    if total > _BATCH * len(spans) // 2:
+        # Among dense groups the spans are long, and are best walked as they are.
+        for span in range(u64(len(spans))):
+            i, begin, length = spans[span, 0], spans[span, 1], spans[span, 2]
+            point = points[i]
+            for k in range(u64(begin), u64(begin + length)):
+                j = listed[k]
+                first[found], second[found] = i, j
+                found += u64(_squared_distance(point, others[j], size) <= radius * radius)
+        return first[:found], second[:found]
+
     for span in range(u64(len(spans))):
         owner, begin, length = spans[span, 0], spans[span, 1], spans[span, 2]
         # Whole batches are written, and the next span overwrites the excess.
@@ -143,7 +163,6 @@ def _search(
                 break
         filled += length
 
-    found = u64(0)
     for k in range(filled):
         i, j = first[k], listed[second[k]]
         first[found], second[found] = i, j
@@ -175,28 +194,29 @@ def approach_in_turn(
     points = points.copy()
     side = _cells_per_side(n, max(near, far), size)
     width, cells = side + 2, _cells(points, side, size)
-    # Linked lists by cell. Entry n + i is point i after its move; its old entry does no harm.
-    head = np.full(side * width, -1, np.int32)
-    following = np.empty(2 * n, np.int32)
+    # Linked lists by cell. Entry 0 ends a list, 1 + i is point i, and 1 + n + i is point i after
+    # its move. Its old entry does no harm.
+    head = np.zeros(side * width, u32)
+    following = np.empty(2 * n + 1, u32)
     # Company is never lost, because only the lone move. Most find it next to them in their list.
-    has_company = np.zeros(n, np.bool_)
+    has_company = np.zeros(n, u32)
     for i in range(n):
-        following[i], head[cells[i]] = head[cells[i]], i
-        j = max(following[i], 0)
+        following[1 + i], head[cells[i]] = head[cells[i]], 1 + i
+        j = max(following[1 + i] - 1, 0)
         together = (j != i) & (_squared_distance(points[i], points[j], size) <= near * near)
         has_company[i] |= together
         has_company[j] |= together
     for i in range(n):
         if has_company[i]:
             continue
-        row, column = divmod(cells[i] - 1, width)
+        row, column = cells[i] // width, cells[i] % width - 1
         least, nearest = np.inf, i
         for around in range(9 if side > 1 else 1):
             r, c = row + _AROUND[around, 0], column + _AROUND[around, 1]
             r, c = r + side * ((r < 0) - (r == side)), c + side * ((c < 0) - (c == side))
             entry = head[r * width + c + 1]
-            while entry >= 0 and least > near * near:
-                j = entry - n if entry >= n else entry
+            while entry > 0 and least > near * near:
+                j = entry - 1 - n if entry > n else entry - 1
                 squared = _squared_distance(points[i], points[j], size)
                 if j != i and squared < least:
                     least, nearest = squared, j
@@ -208,6 +228,6 @@ def approach_in_turn(
             offset -= size * complex(np.rint(offset.real / size), np.rint(offset.imag / size))
             goal = points[i] + offset * (1 - gaps[i] / np.sqrt(least))
             points[i] = complex(goal.real % size, goal.imag % size)
-            cell = _cells(points[i : i + 1], side, size)[0]
-            following[n + i], head[cell] = head[cell], n + i
+            cell = _cell(points[i], side, size)
+            following[1 + n + i], head[cell] = head[cell], 1 + n + i
     return points

@@ -13,9 +13,10 @@ import numpy as np
 
 from alarmcall.errors import InputError, shorten
 from alarmcall.ibm.draws import stream
-from alarmcall.ibm.networks import link_prey, network_measures, rewired
+from alarmcall.ibm.networks import link_prey
 from alarmcall.ibm.processes.movement import find_groups
 from alarmcall.ibm.world import World
+from alarmcall.stats.graphs import network_measures, rewired
 
 Cycles = str | int | Iterable[int]
 

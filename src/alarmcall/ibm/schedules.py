@@ -9,7 +9,8 @@ from alarmcall.errors import InputError, shorten, unknown_name
 from alarmcall.ibm import tables
 from alarmcall.ibm.parameters import Parameter, Parameters
 from alarmcall.ibm.processes import alarms, births, deaths, movement, records
-from alarmcall.ibm.world import Process
+from alarmcall.ibm.variables import COUNTS
+from alarmcall.ibm.world import Process, World
 
 Schedule = list[tuple[str, Process]]
 
@@ -134,10 +135,10 @@ def variant(
     base = get_model(model)
     if not isinstance(name, str) or not name or name in MODELS:
         raise InputError(f"A variant needs a name of its own, not {shorten(repr(name))}.")
-    replace, after = dict(replace or {}), dict(after or {})
-    for step, process in (*replace.items(), *after.items()):
-        if not callable(process):
-            raise InputError(f"The process for '{step}' must be a function of the world.")
+    replace, after = _guarded(replace, "replace"), _guarded(after, "after")
+    for step in ("before_spread", "after_spread", "before_hunt"):
+        if step in replace:
+            raise InputError(f"The step '{step}' only takes notes, and cannot be replaced.")
     table = dict(base.table)
     for parameter in parameters:
         if not isinstance(parameter, Parameter):
@@ -146,6 +147,36 @@ def variant(
             raise InputError(f"The model '{base.name}' has a parameter '{parameter.name}' already.")
         table[parameter.name] = parameter
     return Model(name, table, partial(_edited, base.schedule, replace, after))
+
+
+def _guarded(processes: Mapping[str, Process] | None, option: str) -> dict[str, Process]:
+    if processes is None:
+        return {}
+    if not isinstance(processes, Mapping):
+        raise InputError(f"{option} must map the names of steps to processes.")
+    for step, process in processes.items():
+        if not callable(process):
+            raise InputError(f"The process for '{step}' must be a function of the world.")
+    return {step: _Guarded(process) for step, process in processes.items()}
+
+
+@dataclass(frozen=True)
+class _Guarded:
+    """A user's process, checked after each call so that a slip cannot pass for a result."""
+
+    func: Callable[[World], object]
+
+    def __call__(self, world: World) -> None:
+        if self.func(world) is not None:
+            self._refuse("returned a value. A process changes the world in place")
+        if len(world.tally) != len(COUNTS):
+            self._refuse("changed the names in the tally, which are fixed")
+        for name, population in (("prey", world.prey), ("predators", world.predators)):
+            if fault := population.fault():
+                self._refuse(f"left the world unusable: {name}.{fault}")
+
+    def _refuse(self, fault: str) -> None:
+        raise InputError(f"The process {_qualified(self.func)} {fault}.")
 
 
 def _edited(
@@ -162,12 +193,12 @@ def _edited(
     for name, process in steps:
         edited.append((name, replace.get(name, process)))
         if name in after:
-            edited.append((f"after_{name}", after[name]))
+            edited.append((f"following_{name}", after[name]))
     return edited
 
 
 def _qualified(process: Any) -> str:
-    while isinstance(process, partial):
+    while isinstance(process, partial | _Guarded):
         process = process.func
     named = process if hasattr(process, "__qualname__") else type(process)
     return f"{named.__module__}.{named.__qualname__}"

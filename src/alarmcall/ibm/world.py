@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from alarmcall.errors import InputError
+from alarmcall.errors import InputError, finite_number
 from alarmcall.ibm.draws import Draws, stream, wrapped_cauchy
-from alarmcall.ibm.neighbours import Overcrowded
+from alarmcall.ibm.kernels import count_linked
+from alarmcall.ibm.neighbours import Overcrowded, pairs_within
 from alarmcall.ibm.parameters import Parameters
 from alarmcall.ibm.variables import COUNTS
 
@@ -50,7 +51,7 @@ class Population:
     def keep(self, survives: np.ndarray, cause: str = "other") -> None:
         """Keep those for whom ``survives`` is true, and count the rest as dead of ``cause``."""
         n = len(self.position)
-        if survives.shape != (n,) or survives.dtype != bool or cause not in self._deaths:
+        if not _is_array(survives, n, bool) or cause not in self._deaths:
             raise InputError(
                 f"keep() takes one boolean for each {self.kind} ({n} now), "
                 f"and a cause among: {', '.join(self._deaths)}."
@@ -75,6 +76,17 @@ class Population:
         self.alarmed = np.concatenate((self.alarmed, np.zeros(len(parents), bool)))
         for name, values in self.traits.items():
             self.traits[name] = np.concatenate((values, values[parents]))
+
+    def fault(self) -> str:
+        """Say what is wrong with the arrays, if anything. The kernels trust their lengths."""
+        n = np.size(self.position)
+        for name, dtype in (("position", complex), ("heading", complex), ("alarmed", bool)):
+            if not _is_array(getattr(self, name), n, dtype):
+                return f"{name} must be an array of {n} {dtype.__name__} values"
+        for name, values in self.traits.items():
+            if not isinstance(values, np.ndarray) or values.shape[:1] != (n,):
+                return f"traits[{name!r}] must be an array of {n} values"
+        return ""
 
     def make_room(self, births: int) -> None:
         """Stop the run if so many births would pass the cap."""
@@ -106,6 +118,20 @@ class World:
         """Make one trial for each individual, and say whose succeeded."""
         return self.rng.random(len(population.position)) < probability
 
+    def count_neighbours(
+        self, population: Population, radius: float, marked: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Count, for each individual, the others within ``radius``, or only the ``marked`` ones."""
+        n = len(population)
+        if finite_number(radius, "radius") < 0:
+            raise InputError(f"radius must be at least 0, not {radius}.")
+        if marked is None:
+            marked = np.ones(n, bool)
+        if not _is_array(marked, n, bool):
+            raise InputError(f"marked must hold one boolean for each {population.kind} ({n} now).")
+        links = pairs_within(population.position, float(radius), self.parameters.size)
+        return count_linked(*links, marked)
+
     def turns(self, n: int) -> np.ndarray:
         """Draw ``n`` wrapped Cauchy turns. Multiply a heading by one to turn it."""
         return self.draws.take(wrapped_cauchy, n, self.parameters.rho)
@@ -116,6 +142,10 @@ class World:
 
 
 Process = Callable[[World], None]
+
+
+def _is_array(values: object, n: int, dtype: type) -> bool:
+    return isinstance(values, np.ndarray) and values.shape == (n,) and values.dtype == dtype
 
 
 def wrap(position: np.ndarray, size: float) -> np.ndarray:
