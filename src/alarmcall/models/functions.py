@@ -24,6 +24,52 @@ class XOverExpm1(sp.Function):
     """``XOverExpm1(x, k)`` is the k-th derivative of x/(exp(x) − 1), smooth through x = 0."""
 
 
+# SymPy's sinh, cosh, tanh and atan2 multiply out their argument to find its imaginary part,
+# which takes minutes for log(cosh((x + y)^100)). These bear the same names and do not.
+class sinh(sp.Function):
+    @classmethod
+    def eval(cls, x: Any) -> Any:
+        return x if x == 0 else None
+
+    def fdiff(self, argindex: int = 1) -> Any:
+        return cosh(*self.args)
+
+
+class cosh(sp.Function):
+    @classmethod
+    def eval(cls, x: Any) -> Any:
+        return sp.S.One if x == 0 else None
+
+    def fdiff(self, argindex: int = 1) -> Any:
+        return sinh(*self.args)
+
+
+class tanh(sp.Function):
+    @classmethod
+    def eval(cls, x: Any) -> Any:
+        return x if x == 0 else None
+
+    def fdiff(self, argindex: int = 1) -> Any:
+        return SechSquared(*self.args)
+
+
+class SechSquared(sp.Function):
+    """1/cosh²(x), which keeps the digits that 1 − tanh²(x) loses on a sigmoid's flanks."""
+
+    @classmethod
+    def eval(cls, x: Any) -> Any:
+        return sp.S.One if x == 0 else None
+
+    def fdiff(self, argindex: int = 1) -> Any:
+        return -2 * tanh(*self.args) * self
+
+
+class atan2(sp.Function):
+    def fdiff(self, argindex: int = 1) -> Any:
+        y, x = self.args
+        return (x if argindex == 1 else -y) / (x**2 + y**2)
+
+
 def _larger(a: Any, b: Any) -> Any:
     return Choose(a - b, a, b)
 
@@ -51,16 +97,17 @@ COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
     "|": lambda a, b: _ifelse(a, 1, _ifelse(b, 1, 0)),
 }
 
-_PLAIN = ("exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "erf")
+_PLAIN = ("exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "erf")
 
 # Each name's number of arguments (None: two or more) and its meaning.
 FUNCTIONS: dict[str, tuple[int | None, Callable[..., Any]]] = {
     **{name: (1, getattr(sp, name)) for name in _PLAIN},
+    **{function.__name__: (1, function) for function in (sinh, cosh, tanh)},
     "ln": (1, sp.log),
     "log10": (1, lambda x: sp.log(x) / sp.Rational(math.log(10))),
     "sqrt": (1, sp.sqrt),
     "pow": (2, sp.Pow),
-    "atan2": (2, sp.atan2),
+    "atan2": (2, atan2),
     "expm1": (1, expm1),
     "log1p": (1, log1p),
     "x_over_expm1": (1, lambda x: XOverExpm1(x, 0)),
@@ -96,13 +143,16 @@ W_DERIVATIVES = np.array(
 
 def x_over_expm1(x: Any, order: int) -> Any:
     """Evaluate a derivative of x/expm1(x) with no 0/0 at zero and no overflow far from it."""
-    size = np.minimum(np.abs(x), 800.0)
-    w = 1.0 / np.expm1(size)
-    far = size * np.polyval(W_DERIVATIVES[order], w)
+    flat = np.ravel(x)
+    size = np.minimum(np.abs(flat), 800.0)
+    # Tables of powers take far fewer array operations than Horner's rule.
+    powers = np.vander(1.0 / np.expm1(size), W_DERIVATIVES.shape[1])
+    values = size * (powers @ W_DERIVATIVES[order])
     if order:
-        far = far + order * np.polyval(W_DERIVATIVES[order - 1], w)
+        values += order * (powers @ W_DERIVATIVES[order - 1])
     # f(−x) = f(x) + x gives the negative side.
-    mirrored = (-1) ** order * far - (x if order == 0 else float(order == 1))
-    far = np.where(x < 0, mirrored, far)
-    near = size < 1.0
-    return np.where(near, np.polyval(SERIES[order], x), far) if np.any(near) else far
+    mirrored = (-1) ** order * values - (flat if order == 0 else float(order == 1))
+    values, near = np.where(flat < 0, mirrored, values), size < 1.0
+    if near.any():
+        values[near] = np.vander(flat[near], SERIES_TERMS) @ SERIES[order]
+    return values.reshape(np.shape(x))
