@@ -18,7 +18,7 @@ def directional(expressions: Sequence[Any], direction: Mapping[Any, Any]) -> tup
     @cache
     def rate(node: Any) -> Any:
         if node.is_Atom:
-            return direction.get(node, sp.S.Zero)
+            return sp.S(direction.get(node, 0))
         if isinstance(node, Choose):
             return Choose(node.args[0], rate(node.args[1]), rate(node.args[2]))
         rates = [rate(part) for part in node.args]

@@ -1,6 +1,7 @@
 """Finding a model: by a built-in name, by a path, or inside a result."""
 
 import os
+from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -8,12 +9,13 @@ from typing import Any
 from alarmcall.datasets.files import PathLike, read_text
 from alarmcall.datasets.provenance import recipe_of
 from alarmcall.errors import InputError, shorten, unknown_name
-from alarmcall.models.model import Model
+from alarmcall.models.model import Model, as_table
+from alarmcall.models.ode_format import from_ode
 from alarmcall.models.toml_format import from_toml, to_toml
 
 ModelLike = Model | PathLike
 
-MAX_FILE_BYTES = 200_000
+MAX_FILE_BYTES = 1_000_000
 
 _BUILTIN = Path(__file__).with_name("builtin")
 
@@ -23,14 +25,21 @@ def builtin_models() -> tuple[str, ...]:
     return tuple(sorted(path.stem for path in _BUILTIN.glob("*.toml")))
 
 
-def load_model(model: Any) -> Model:
+def load_model(model: Any, *, bounds: Mapping[str, Sequence[float]] | None = None) -> Model:
     """Return the model behind a built-in name, a path or a result. A Model passes through.
+
+    A path is that of a TOML file, or of an XPPAUT file that ends in ``.ode``. ``bounds`` gives
+    some states other bounds, as (low, high); the rest keep theirs.
 
     Examples
     --------
     >>> load_model("two-species").states
     ('N1', 'N2')
     """
+    if bounds is not None:
+        found = load_model(model)
+        changes = {found.state_name(key): ends for key, ends in as_table(bounds, "bounds").items()}
+        return found.replace(bounds={**found.bounds, **changes}) if changes else found
     if isinstance(model, Model):
         return model
     if hasattr(model, "attrs") and "model_text" in (recipe := recipe_of(model)):
@@ -43,7 +52,8 @@ def load_model(model: Any) -> Model:
     if not path.suffix and len(path.parts) <= 1 and not os.path.exists(path):
         raise unknown_name("model", str(model), builtin_models())
     text = read_text(path, max_bytes=MAX_FILE_BYTES)
-    return from_toml(text, name=path.stem, source=f"'{path}'")
+    read = from_ode if path.name.lower().endswith((".ode", ".ode.txt", ".xpp")) else from_toml
+    return read(text, name=path.stem, source=f"'{path}'")
 
 
 def model_text(model: ModelLike) -> str:

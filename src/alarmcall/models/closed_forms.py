@@ -299,10 +299,9 @@ def _checked(others: dict[str, Any], **needed: Any) -> list[Any]:
             )
         arrays.append(array.astype(float))
     try:
-        np.broadcast_shapes(*(array.shape for array in arrays))
+        return list(np.broadcast_arrays(*arrays)[: len(needed)])
     except ValueError:
         raise InputError("The parameters' arrays have shapes that do not broadcast.") from None
-    return arrays[: len(needed)]
 
 
 def _plain(value: Any) -> Any:

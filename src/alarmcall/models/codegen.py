@@ -11,7 +11,13 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from alarmcall.models.functions import SERIES, SERIES_TERMS, W_DERIVATIVES, x_over_expm1
+from alarmcall.models.functions import (
+    SERIES,
+    SERIES_TERMS,
+    W_DERIVATIVES,
+    SechSquared,
+    x_over_expm1,
+)
 
 _CALLS = {
     **{name: name for name in ("exp", "log", "expm1", "log1p", "erf", "atan2")},
@@ -73,7 +79,8 @@ def _straight_line(
     def name(node: Any) -> str:
         if node not in names:
             if node.is_Number or node.is_NumberSymbol:
-                return f"({float(node)!r})"
+                # Both languages read 1e999 as infinity, to which a derivative can overflow.
+                return f"({float(node)!r})".replace("inf", "1e999")
             code = operation(node)
             names[node] = f"t{len(steps)}"
             steps.append((names[node], code))
@@ -96,6 +103,8 @@ def _straight_line(
             if exponent == sp.S.Half:
                 return f"sqrt({name(base)})"
             return f"pow({name(base)}, {name(exponent)})"
+        if isinstance(node, SechSquared):
+            return f"pow(cosh({name(node.args[0])}), -2.0)"
         call = _CALLS[type(node).__name__]
         if call == "x_over_expm1":
             return f"{call}({name(node.args[0])}, {int(node.args[1])})"

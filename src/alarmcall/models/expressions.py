@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import reduce
-from typing import Any
+from graphlib import CycleError, TopologicalSorter
+from typing import Any, NamedTuple
 
 import sympy as sp
 
@@ -18,6 +19,8 @@ from alarmcall.models.grammar import NAME, Node, Source, parse
 MAX_SIZE = 50_000
 MAX_DEPTH = 60
 MAX_EXPONENT = 1000
+# The product of exponents that stand one inside another.
+MAX_POWER = 100_000
 # Longer fractions are rounded to a float, so that arithmetic on them stays quick.
 _MAX_BITS = 1200
 
@@ -29,6 +32,12 @@ class _Definition:
     arguments: tuple[str, ...]
     source: Source
     tree: Node
+
+
+class _Measure(NamedTuple):
+    size: int
+    depth: int
+    power: float
 
 
 def exact(value: float) -> Fraction:
@@ -55,12 +64,14 @@ class Scope:
             name, arguments = signature(key)
             source = Source(text, f"the definition of {name}")
             self._definitions[name] = _Definition(arguments, source, parse(source))
-        self._open: list[str] = []
-        self._measures: dict[Any, tuple[int, int]] = {}
+        self._calls: dict[tuple[Any, ...], Any] = {}
+        self._measures: dict[Any, _Measure] = {}
+        self._bare_logs: dict[Any, Any] = {}
         self._work = self._depth = 0
         # A mistake in a definition that nothing uses is a mistake all the same.
-        for name, definition in self._definitions.items():
-            dummies = [sp.Dummy() for _ in definition.arguments]
+        for name in _in_order(self._definitions):
+            definition = self._definitions[name]
+            dummies = [sp.Dummy(dummy_index=i, name="_") for i in range(len(definition.arguments))]
             self._expand(name, dummies, definition.source, 0)
 
     def read(self, text: str, where: str) -> Any:
@@ -114,7 +125,9 @@ class Scope:
         if name in ("t", "time"):
             problem = f"'{name}' is not declared, and equations cannot depend on time."
         else:
-            problem = str(unknown_name("name", name, [*local, *self._values]))
+            problem = str(
+                unknown_name("name", name, {**local, **self._values, **self._definitions})
+            )
         raise source.error(problem, node.offset)
 
     def _call(self, node: Node, parts: list[Any], source: Source) -> Any:
@@ -137,7 +150,13 @@ class Scope:
             function = numpy_function((meaning(*dummies),), dummies)
             return _rational(function(*map(float, parts))[0], source, node)
         if name in ("max", "min"):
-            return reduce(lambda a, b: self._checked(meaning(a, b), source, node), parts)
+            # In rounds, as a tournament: one after another, the size would double with each.
+            while len(parts) > 1:
+                pairs = (parts[i : i + 2] for i in range(0, len(parts), 2))
+                parts = [self._checked(meaning(*pair), source, node) for pair in pairs]
+            return parts[0]
+        if name in ("exp", "expm1"):
+            return meaning(self._with_bare_logs(parts[0]))
         if name == "sqrt":
             return _power(parts[0], sp.S.Half, source, node)
         return _power(parts[0], parts[1], source, node) if name == "pow" else meaning(*parts)
@@ -147,36 +166,69 @@ class Scope:
         if len(values) != len(definition.arguments):
             problem = f"{name} takes {len(definition.arguments)} argument(s), not {len(values)}."
             raise source.error(problem, offset)
-        if name in self._open:
-            circle = " -> ".join([*self._open[self._open.index(name) :], name])
-            raise source.error(f"the definitions go in a circle: {circle}.", offset)
-        self._open.append(name)
-        local = dict(zip(definition.arguments, values, strict=True))
-        value = self._build(definition.tree, definition.source, local)
-        self._open.pop()
+        if (name, *values) not in self._calls:
+            local = dict(zip(definition.arguments, values, strict=True))
+            self._calls[name, *values] = self._build(definition.tree, definition.source, local)
         if not values:
-            self._values[name] = value
-        return value
+            self._values[name] = self._calls[name,]
+        return self._calls[name, *values]
+
+    def _with_bare_logs(self, value: Any) -> Any:
+        """Write log(3x) as log 3 + log x. SymPy would multiply out 3ⁿ in exp(n·log(3x))."""
+        if value not in self._bare_logs:
+            parts = tuple(map(self._with_bare_logs, value.args))
+            result = value if parts == value.args else value.func(*parts)
+            if isinstance(result, sp.log):
+                factor, rest = result.args[0].as_coeff_Mul()
+                shift = math.log(abs(factor.p)) - math.log(factor.q)
+                result = sp.Rational(exact(shift)) + sp.log(sp.sign(factor) * rest)
+            self._bare_logs[value] = result
+        return self._bare_logs[value]
 
     def _checked(self, value: Any, source: Source, node: Node) -> Any:
         value = sp.S(value) if isinstance(value, int) else value
         if value.is_Rational and _bits(value) > _MAX_BITS:
             value = _rational(float(value), source, node)
-        size, depth = self._measure(value, source, node)
+        size, depth, power = self._measure(value, source, node)
         if size > MAX_SIZE or depth > MAX_DEPTH:
             raise _too_large(source, node)
+        if power > MAX_POWER:
+            raise source.error(f"nested exponents multiply to over {MAX_POWER:,}.", node.offset)
         return value
 
-    def _measure(self, value: Any, source: Source, node: Node) -> tuple[int, int]:
-        """Size and depth of the expression with all its definitions written out."""
+    def _measure(self, value: Any, source: Source, node: Node) -> _Measure:
+        """Measure the expression with all its definitions written out."""
         if value not in self._measures:
             if value.is_Atom and not value.is_Symbol:
                 real = value.is_Rational or value.is_NumberSymbol
                 _rational(float(value) if real else math.nan, source, node)
             parts = [self._measure(part, source, node) for part in value.args]
-            depth = max((depth for _, depth in parts), default=0)
-            self._measures[value] = (1 + sum(size for size, _ in parts), 1 + depth)
+            exponent = abs(float(value.exp)) if value.is_Pow and value.exp.is_Number else 1
+            self._measures[value] = _Measure(
+                size=1 + sum(part.size for part in parts),
+                depth=1 + max((part.depth for part in parts), default=0),
+                power=max(exponent, 1) * max((part.power for part in parts), default=1),
+            )
         return self._measures[value]
+
+
+def _in_order(definitions: Mapping[str, _Definition]) -> list[str]:
+    """List each definition after those that it uses, so that a long chain needs no recursion."""
+    uses: dict[str, dict[str, int]] = {}
+    for name, definition in definitions.items():
+        uses[name], nodes = {}, [definition.tree]
+        for node in nodes:
+            nodes.extend(node.parts)
+            used = definitions.get(node.text)
+            called = used and used.arguments and node.kind == "call"
+            if called or (used and node.kind == "name" and node.text not in definition.arguments):
+                uses[name].setdefault(node.text, node.offset)
+    try:
+        return list(TopologicalSorter(uses).static_order())
+    except CycleError as error:
+        circle = error.args[1][::-1]
+        problem = f"the definitions go in a circle: {shorten(' -> '.join(circle), 200)}."
+        raise definitions[circle[0]].source.error(problem, uses[circle[0]][circle[1]]) from None
 
 
 def _bits(value: Any) -> int:
@@ -194,12 +246,20 @@ def _power(base: Any, exponent: Any, source: Source, node: Node) -> Any:
     """Raise to a power without letting SymPy factorise or multiply out a long coefficient."""
     coefficient, rest = base.as_coeff_Mul()
     if abs(coefficient) == 1 or not exponent.is_Number or _exact_power("pow", [base, exponent]):
-        return sp.Pow(base, exponent)
+        return _raised(base, exponent)
     try:
         size = float(abs(coefficient)) ** float(exponent)
     except ArithmeticError:
         size = math.inf
-    return _rational(size, source, node) * sp.Pow(sp.sign(coefficient) * rest, exponent)
+    return _rational(size, source, node) * _raised(sp.sign(coefficient) * rest, exponent)
+
+
+def _raised(base: Any, exponent: Any) -> Any:
+    """Merge (xᵐ)ⁿ as real numbers allow. SymPy would first multiply out x, to find its phase."""
+    if not (base.is_Pow and base.exp.is_Number) or exponent.is_Integer:
+        return sp.Pow(base, exponent)
+    inner = FUNCTIONS["abs"][1](base.base) if base.exp.is_even else base.base
+    return sp.Pow(inner, base.exp * exponent)
 
 
 def _rational(value: float, source: Source, node: Node) -> Any:

@@ -5,7 +5,7 @@ from typing import Any
 import sympy as sp
 
 from alarmcall.errors import InputError, finite_number, shorten
-from alarmcall.models.functions import FUNCTIONS
+from alarmcall.models.functions import FUNCTIONS, Choose, XOverExpm1
 from alarmcall.models.grammar import NAME
 
 _RENAMED = {"Abs": "abs", "Max": "max", "Min": "min"}
@@ -17,9 +17,12 @@ def as_text(value: Any, where: str) -> str:
     if isinstance(value, str):
         return value
     if isinstance(value, sp.Basic):
-        return _write(value, where)
+        try:
+            return _write(value, where)
+        except RecursionError:
+            raise InputError(f"In {where}: the expression is nested too deeply.") from None
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return repr(finite_number(value, where.capitalize()))
+        return repr(finite_number(value, where[0].upper() + where[1:]))
     raise InputError(f"In {where}: expected an expression in quotes, not {shorten(repr(value))}.")
 
 
@@ -32,6 +35,11 @@ def _write(node: Any, where: str) -> str:
         return f"({float(node)!r})"
     if node is sp.true:
         return "1"
+    if isinstance(node, XOverExpm1) and node.args[1] == 0:
+        return f"x_over_expm1({_write(node.args[0], where)})"
+    if isinstance(node, Choose):
+        test, above, otherwise = (_write(part, where) for part in node.args)
+        return f"ifelse({test} > 0, {above}, {otherwise})"
     if isinstance(node, sp.Piecewise) and node.args[-1].cond is sp.true:
         text = _write(node.args[-1].expr, where)
         for value, condition in reversed(node.args[:-1]):

@@ -13,8 +13,9 @@ MAX_LENGTH = 20_000
 MAX_NESTING = 40
 
 NAME = re.compile(r"[^\W\d]\w*")
+NUMBER = re.compile(r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _TOKEN = re.compile(
-    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
+    rf"(?P<number>{NUMBER.pattern})"
     rf"|(?P<name>{NAME.pattern})|(?P<operator>\*\*|<=|>=|==|!=|[-+*/^(),<>&|])|(?P<other>\S)"
 )
 # Equations pasted from a paper carry these.
@@ -50,6 +51,11 @@ class Source:
         )
 
 
+def plain_signs(text: str) -> str:
+    """Turn typeset minus and multiplication signs into those of a keyboard."""
+    return text.translate(_TYPOGRAPHY)
+
+
 def parse(source: Source) -> Node:
     """Parse an expression, or show where it goes wrong."""
     if len(source.text) > MAX_LENGTH:
@@ -65,7 +71,7 @@ class _Parser:
         self.source = source
         self.tokens = [
             Node(str(match.lastgroup), match.group(), match.start())
-            for match in _TOKEN.finditer(source.text.translate(_TYPOGRAPHY))
+            for match in _TOKEN.finditer(plain_signs(source.text))
         ]
         self.tokens.append(Node("end", "", len(source.text)))
         self.tokens.reverse()

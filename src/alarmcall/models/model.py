@@ -15,7 +15,7 @@ from alarmcall.models.from_sympy import as_text
 from alarmcall.models.grammar import NAME
 
 MAX_STATES = 50
-MAX_NAMES = 2000
+MAX_NAMES = 6000
 MAX_NAME_LENGTH = 64
 
 TABLES = ("parameters", "definitions", "equations", "bounds", "species", "initial", "outputs")
@@ -74,7 +74,7 @@ class Model:
     def __post_init__(self) -> None:
         keep = partial(object.__setattr__, self)
         for table in TABLES:
-            keep(table, _table(getattr(self, table), table))
+            keep(table, as_table(getattr(self, table), table))
         self._check_header()
         self._check_names()
         for table, convert in (
@@ -95,11 +95,11 @@ class Model:
         symbols = {name: sp.Symbol(name) for name in (*self.equations, *self.parameters)}
         scope = Scope(symbols, self.definitions)
         keep("symbols", tuple(symbols.values()))
-        for target, table, where in (
+        for target, texts, where in (
             ("rates", self.equations, "the equation of"),
             ("output_expressions", self.outputs, "the output"),
         ):
-            keep(target, tuple(scope.read(text, f"{where} {key}") for key, text in table.items()))
+            keep(target, tuple(scope.read(text, f"{where} {key}") for key, text in texts.items()))
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -117,7 +117,7 @@ class Model:
     def values(self, changes: Mapping[Any, float] | None = None) -> dict[str, float]:
         """Return every parameter's value, with ``changes`` in place of the defaults."""
         values = dict(self.parameters)
-        for name, value in _table({} if changes is None else changes, "parameters").items():
+        for name, value in as_table({} if changes is None else changes, "parameters").items():
             values[self.parameter_name(name)] = finite_number(value, f"The parameter {name}")
         return values
 
@@ -188,7 +188,8 @@ class Model:
         return members
 
 
-def _table(value: Any, name: str) -> dict[str, Any]:
+def as_table(value: Any, name: str) -> dict[str, Any]:
+    """Return a mapping with its keys as text, or refuse it by ``name``."""
     if not isinstance(value, Mapping):
         raise InputError(
             f"'{name}' must be a table of names and values, not {shorten(repr(value))}."

@@ -14,7 +14,8 @@ _HEADER = ("name", "description", "ignore_case")
 def from_toml(text: str, *, name: str, source: str) -> Model:
     """Read a model. ``name`` serves if the text gives none; ``source`` is for messages."""
     arguments: dict[str, Any] = {}
-    content = parse_toml(text, source)
+    # Text pasted from a web page has no-break spaces, which TOML forbids and no editor shows.
+    content = parse_toml(text.replace("\xa0", " "), source)
     try:
         for key, value in content.items():
             if key.lower() not in (*_HEADER, *TABLES):
@@ -46,5 +47,5 @@ def _value(value: Any) -> str:
         return f"[{', '.join(map(_value, value))}]"
     if isinstance(value, float):
         return repr(value)
-    # JSON's strings are TOML's, but for the one control character that JSON leaves bare.
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    # JSON's strings are TOML's, but for two characters that would not be read back.
+    return json.dumps(value, ensure_ascii=False).translate({0x7F: "\\u007f", 0xA0: "\\u00a0"})
