@@ -39,6 +39,19 @@ def test_the_main_table_is_written_and_the_rest_is_named(path):
     ]
 
 
+def test_the_first_variable_decides_the_main_table(path):
+    modes = CURVES.assign(eigenvalue=(("point", "mode"), np.zeros((3, 2))))
+    assert save_csv(modes[["density", "kind", "eigenvalue", "p"]], path) == ["kind"]
+    assert rows(path)[0] == [
+        "point",
+        "density_N1",
+        "density_N2",
+        "eigenvalue_0",
+        "eigenvalue_1",
+        "p",
+    ]
+
+
 def test_named_variables_choose_the_table(path):
     assert save_csv(CURVES, path, variables=["density", "p"]) == []
     assert rows(path)[:3] == [

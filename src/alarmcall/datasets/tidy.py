@@ -16,7 +16,7 @@ from alarmcall.errors import ComputationError, InputError
 Dims = tuple[Hashable, ...]
 
 _ROWS_AT_ONCE = 20_000
-# A further dimension with at most this many text labels is spread over columns.
+# A further dimension this short is spread over columns, unless its labels are numbers.
 _MOST_SPREAD = 24
 
 
@@ -51,16 +51,14 @@ def save_csv(
 
 
 def main_dims(result: xr.Dataset) -> Dims:
-    """Return the dimensions of the table that takes in most of a result's variables."""
-    if result.attrs.get("alarmcall_kind") == "ensemble" and "seed" in result.data_vars:
-        return result["seed"].dims
-
-    def merit(dims: Dims) -> tuple[int, int]:
-        fitting = [each for each in result.data_vars.values() if _fits(result, each.dims, dims)]
-        return len(fitting), -len(dims)
-
-    candidates = dict.fromkeys(each.dims for each in result.data_vars.values() if each.size)
-    return max([dims for dims in candidates if dims] or [()], key=merit)
+    """Return the dimensions of the main table: every result puts its main variable first."""
+    tables = [array.dims for array in result.data_vars.values()] or [()]
+    for dims in tables:
+        # With one value for each state, say, the main variable becomes several columns.
+        named = all(dim in result.coords for dim in tables[0] if dim not in dims)
+        if dims and set(dims) < set(tables[0]) and named and _fits(result, tables[0], dims):
+            return dims
+    return tables[0]
 
 
 def table_columns(result: xr.Dataset, dims: Dims) -> tuple[dict[str, xr.Variable], list[str]]:
@@ -73,7 +71,7 @@ def table_columns(result: xr.Dataset, dims: Dims) -> tuple[dict[str, xr.Variable
     for name, array in result.data_vars.items():
         extra = [dim for dim in array.dims if dim not in dims]
         if not _fits(result, array.dims, dims):
-            left_out.append(str(name))
+            left_out += [str(name)] if array.size else []
         elif not extra:
             columns[str(name)] = array.variable
         else:
@@ -117,8 +115,10 @@ def _fits(result: xr.Dataset, own: Dims, dims: Dims) -> bool:
     extra = [dim for dim in own if dim not in dims]
     if not extra:
         return True
-    spreadable = result[extra[0]].dtype.kind in "OUT" and result.sizes[extra[0]] <= _MOST_SPREAD
-    return len(extra) == 1 and spreadable and (len(own) > 1 or not dims)
+    if len(extra) > 1 or not 0 < result.sizes[extra[0]] <= _MOST_SPREAD:
+        return False
+    named = result[extra[0]].dtype.kind in "OUT"
+    return (named or extra[0] not in result.coords) if len(own) > 1 else (named and not dims)
 
 
 def _plain(values: NDArray[Any]) -> list[Any]:

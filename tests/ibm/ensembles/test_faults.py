@@ -5,6 +5,7 @@ Tests wait for events and never for a fixed time, so a loaded machine only makes
 
 import json
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -16,6 +17,8 @@ import pytest
 
 import alarmcall
 from alarmcall.cli.main import main
+from alarmcall.ibm.ensembles import cluster
+from alarmcall.ibm.ensembles.batches import run_batch
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals and limits")
 
@@ -278,3 +281,15 @@ print(cube.failed.values.ravel().tolist(), cube.error.sel(p_isi=1).item())
     assert (script.returncode, errors) == (0, "")
     assert printed.count("started") == 1
     assert "[False, True, False, False] The worker died each time" in printed
+
+
+def test_workers_that_cannot_start_are_reported(folder, monkeypatch, capsys):
+    monkeypatch.setattr(cluster, "_PROGRAM", "a_module_that_is_missing")
+    assert main([*COMMAND, "--workers", "2"]) == 1
+    assert "No module named a_module_that_is_missing" in capsys.readouterr().err
+    assert not os.path.exists("cube.nc")
+
+
+def test_a_worker_with_other_code_makes_no_runs():
+    with pytest.raises(alarmcall.ComputationError, match="Install the same versions"):
+        run_batch(pickle.dumps(("toth2022", None, "another release")), pickle.dumps([]))

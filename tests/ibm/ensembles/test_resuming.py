@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -208,6 +210,24 @@ def test_after_an_upgrade_a_few_old_runs_are_checked_and_all_kept(
     monkeypatch.setattr(earlier, "fingerprint", lambda: "a later release")
     alarmcall.ensemble(design(replicates=4), path, workers=1)
     assert np.isin(seeds_run, list(old)).tolist() == [True] * 3 + [False] * 2
+
+
+def test_a_checkpoint_cut_while_in_use_gives_no_wrong_cube(
+    design, path, monkeypatch, assert_same_cube
+):
+    expected = alarmcall.ensemble(design(), workers=1)
+    checkpoint, sizes, attempt = path.with_name("cube.nc.checkpoint"), [], execution.attempt
+
+    def cutting(*arguments):
+        sizes.append(checkpoint.stat().st_size)
+        if len(sizes) == 3:
+            os.truncate(checkpoint, sizes[1])
+        return attempt(*arguments)
+
+    monkeypatch.setattr(execution, "attempt", cutting)
+    with pytest.raises(ComputationError, match="changed while in use"):
+        alarmcall.ensemble(design(), path, workers=1)
+    assert_same_cube(alarmcall.ensemble(design(), path, workers=1), expected)
 
 
 def test_a_run_that_never_came_back_gives_no_cube(design, path, monkeypatch):

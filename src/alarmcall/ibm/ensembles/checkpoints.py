@@ -73,11 +73,11 @@ class Checkpoint:
         records = self.plan.layout.blank(len(numbers))
         raw = records.view(np.uint8).reshape(len(numbers), records.itemsize)
         with _explained(self.path, "read"), open(self.path, "rb", buffering=0) as stream:
-            for row, offset in zip(raw, self.offsets[numbers].tolist(), strict=True):
-                if offset:
+            for row, number in zip(raw, numbers.tolist(), strict=True):
+                if offset := int(self.offsets[number]):
                     stream.seek(offset)
                     frame = stream.read(records.itemsize + _CRC_BYTES)
-                    if len(frame) <= records.itemsize or not _sound(frame):
+                    if not _sound(frame) or self._number(frame) != number:
                         raise ComputationError(
                             f"'{self.path}' was changed while in use. Run the same command again."
                         )
@@ -102,14 +102,17 @@ class Checkpoint:
                 appender.write(_MAGIC + json.dumps(header).encode() + b"\n")
             yield appender
 
+    def _number(self, frame: bytes) -> int:
+        replicate = int.from_bytes(frame[KEY_BYTES : KEY_BYTES + 4], "little")
+        return self.plan.number(frame[:KEY_BYTES], replicate)
+
     def _scan_records(self, stream: IO[bytes]) -> None:
         size = self.plan.layout.dtype.itemsize + _CRC_BYTES
         self.end = stream.tell()
         while len(frame := stream.read(size)) == size:
-            replicate = int.from_bytes(frame[KEY_BYTES : KEY_BYTES + 4], "little")
             if not _sound(frame):
                 self.damaged += 1
-            elif (number := self.plan.number(frame[:KEY_BYTES], replicate)) < 0:
+            elif (number := self._number(frame)) < 0:
                 self.foreign += 1
             else:
                 self.offsets[number] = self.end

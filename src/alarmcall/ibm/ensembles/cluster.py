@@ -38,6 +38,7 @@ SETTINGS = {
 }
 
 _ONE_THREAD = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+_PROGRAM = "alarmcall.ibm.ensembles.worker"
 _MOST_FAILED_STARTS = 3
 _CONNECT_SECONDS = 15
 
@@ -129,8 +130,8 @@ class _Workers:
         self._failed_starts = 0
 
     def start(self, count: int) -> None:
-        for _ in range(count):
-            self._processes.append(self._spawn())
+        for at in range(count):
+            self._processes.append(self._spawn(at))
 
     def introduce(self, address: str) -> None:
         self._address = address
@@ -141,8 +142,7 @@ class _Workers:
         for at, process in enumerate(self._processes):
             if process.poll() is None:
                 continue
-            joined = self._folder / f"{process.pid}.joined"
-            self._failed_starts = 0 if joined.exists() else self._failed_starts + 1
+            self._failed_starts = 0 if self._joined(at).exists() else self._failed_starts + 1
             if self._failed_starts > _MOST_FAILED_STARTS * len(self._processes):
                 log = (self._folder / "workers.log").read_text(errors="replace").strip()
                 raise ComputationError(
@@ -150,19 +150,23 @@ class _Workers:
                     f"Try --workers 1, which needs none. Their last words:\n{log[-1000:]}"
                 )
             _stop(process)
-            self._processes[at] = self._spawn()
+            self._processes[at] = self._spawn(at)
             self._tell(self._processes[at], self._address)
 
     def stop(self) -> None:
         while self._processes:
             _stop(self._processes.pop())
 
-    def _spawn(self) -> "subprocess.Popen[bytes]":
+    def _joined(self, at: int) -> Path:
+        return self._folder / f"{at}.joined"
+
+    def _spawn(self, at: int) -> "subprocess.Popen[bytes]":
+        self._joined(at).unlink(missing_ok=True)
         # With our own search path, workers find this alarmcall and the user's modules.
         search_path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
         with open(self._folder / "workers.log", "ab") as log:
             return subprocess.Popen(
-                [sys.executable, "-P", "-m", "alarmcall.ibm.ensembles.worker", str(self._folder)],
+                [sys.executable, "-P", "-m", _PROGRAM, str(self._joined(at))],
                 stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,

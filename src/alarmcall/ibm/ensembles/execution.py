@@ -24,7 +24,7 @@ Outcomes = Generator[tuple[int, bytes | str], None, None]
 # A batch this long hides Dask's cost per task, and is little to lose.
 _BATCH_SECONDS = 1.0
 _BATCH_BYTES = 500_000
-_POLL_SECONDS = 0.05
+_POLL_SECONDS = 0.1
 # A run whose worker died twice is tried with nothing beside it, and has failed at four.
 _ALONE_FROM, _FAILED_AT = 2, 4
 

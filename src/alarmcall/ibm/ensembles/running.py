@@ -4,6 +4,7 @@ import glob
 import os
 import sys
 import tempfile
+import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
@@ -220,7 +221,10 @@ def _gather(
             bar.set_postfix_str(text)
 
     with bar, closing(start(report_workers)) as outcomes:
-        for number, outcome in outcomes:
+        for count, (number, outcome) in enumerate(outcomes):
+            if progress and count == 0:
+                # The wait for a queue or a compiler says nothing of the time left.
+                bar.start_t, bar.initial = time.time(), bar.n + 1
             if isinstance(outcome, str):
                 failures[int(number)] = outcome
                 if progress and len(failures) == 1:

@@ -12,12 +12,16 @@ import threading
 from pathlib import Path
 
 
-def main(folder: Path) -> None:
+def main(joined: Path) -> None:
+    """Serve, and touch ``joined`` to tell the coordinator that the start went well."""
+    folder = joined.parent
     # Ctrl-C reaches the whole process group, and is the coordinator's to handle.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     import dask
     from distributed import Worker
 
+    # The models are imported now, while the scheduler is still starting.
+    from alarmcall.ibm.ensembles import batches  # noqa: F401
     from alarmcall.ibm.ensembles.cluster import LOOPBACK, SETTINGS
 
     async def serve(address: str) -> None:
@@ -30,7 +34,7 @@ def main(folder: Path) -> None:
             memory_limit=0,
             local_directory=str(folder),
         ) as worker:
-            (folder / f"{os.getpid()}.joined").touch()
+            joined.touch()
             await worker.finished()
 
     dask.config.set(SETTINGS)
