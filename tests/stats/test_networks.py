@@ -39,9 +39,8 @@ def test_an_individual_is_the_same_in_a_column_of_numbers_and_one_of_words(tmp_p
 def test_a_cube_gets_the_paired_t_test():
     values = np.random.default_rng(0).normal(size=(15, 2)) + np.arange(15)[:, None]
     values[3, 1] = np.nan
-    cube = xr.Dataset(
-        {"efficiency": (("replicate", "network"), values)}, {"network": ["observed", "rewired"]}
-    )
+    names = ["efficiency", "efficiency_rewired"]
+    cube = xr.Dataset({name: ("replicate", values[:, k]) for k, name in enumerate(names)})
     theirs = scipy.stats.ttest_rel(*np.delete(values, 3, axis=0).T)
     for data in (cube, cube.to_dataframe()):
         result = stats.networks(data, measures="efficiency").squeeze()

@@ -93,3 +93,9 @@ def test_a_group_may_have_the_name_of_a_result(tmp_path):
 def test_bad_options_are_refused_by_name(cube, options, message):
     with pytest.raises(InputError, match=message):
         stats.summary(cube, **options)
+
+
+def test_labels_that_differ_only_in_case_stay_apart_with_a_caution():
+    table = pd.DataFrame({"site": ["North", "north", "South"], "prey": [1.0, 2, 3]})
+    notes = stats.summary(table, by="site").note.values.tolist()
+    assert notes == ["", "'north' and 'North' were analysed as two groups.", ""]

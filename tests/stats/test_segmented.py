@@ -3,6 +3,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.stats
 from numpy.testing import assert_allclose
 
 from alarmcall import ComputationError, InputError, stats
@@ -79,6 +80,20 @@ def test_no_point_of_a_grid_beats_the_search(breaks, seed):
         if all(b[0] - a[0] >= 2 for a, b in itertools.pairwise(chosen))
     )
     assert squared_error(x, y, break_search.best_breaks(x, y, breaks).points) <= least + 1e-9
+
+
+@pytest.mark.parametrize("name", ["segmented_1", "segmented_2"])
+@pytest.mark.parametrize("breaks", [1, 2])
+def test_at_a_profile_limit_the_error_has_grown_by_t_squared(from_r, name, breaks):
+    result = stats.segmented(from_r(name)[0], x="x", y=f"y{breaks}", breaks=breaks)
+    x, y, best = result.x.values, result.y.values, result.breakpoints.values
+    allowed = (result.sigma * scipy.stats.t.ppf(0.975, result.df)) ** 2
+    for place, end in itertools.product(range(breaks), ("lower", "upper")):
+        limit = result[f"breakpoints_profile_{end}"].values[place]
+        assert (limit < best[place]) == (end == "lower")
+        grid = np.linspace(-0.03, 0.03, 301)[:, None] * np.ptp(x) + np.delete(best, place)
+        least = min(squared_error(x, y, [limit, *others]) for others in grid)
+        assert_allclose(least - squared_error(x, y, best), allowed, rtol=2e-3)
 
 
 def test_the_search_of_large_tables_agrees_and_says_so(monkeypatch):

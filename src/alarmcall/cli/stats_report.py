@@ -53,7 +53,9 @@ _SECTIONS = {
     "segmented": [
         _Section("", f"n breaks=n_breaks intercept {_FIT}"),
         _Section(
-            "Break-points", "estimate=breakpoints se=breakpoints_se breakpoints[]", ("breakpoint",)
+            "Break-points",
+            "estimate=breakpoints se=breakpoints_se breakpoints[] breakpoints_profile[]",
+            ("breakpoint",),
         ),
         _Section("Slopes", "estimate=slopes se=slopes_se slopes[]", ("segment",)),
         _Section("Score tests for the number of breaks", "statistic=score p=score_p", ("test",)),
@@ -164,7 +166,7 @@ def _table(result: xr.Dataset, section: _Section) -> str:
         parts = [f"{name[:-2]}_lower", f"{name[:-2]}_upper"] if name.endswith("[]") else [name]
         if parts[0] in result and not result[parts[0]].isnull().all():
             interval = f"{100 * result.attrs['level']:g}% interval"
-            interval += " (runs)" if name.endswith("_runs[]") else ""
+            interval += "".join(f" ({how})" for how in ("runs", "profile") if f"_{how}[" in name)
             header.append(interval if len(parts) == 2 else head or name)
             columns.append([result[part].values for part in parts])
         elif not header:

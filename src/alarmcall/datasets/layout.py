@@ -1,13 +1,14 @@
 """Finding the separator, the header and the data rows in a table's text."""
 
 import csv
+import math
 import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 
-from alarmcall.datasets.cells import is_missing, is_number
+from alarmcall.datasets.cells import is_missing, is_number, readings
 from alarmcall.errors import InputError, shorten
 
 # In order of precedence: a comma or a space is often part of a cell in files split by the others.
@@ -20,8 +21,9 @@ _SAMPLE_ROWS = 300
 _BLANKS = " \t\xa0\u2009\u202f\u200b\ufeff\x1a"
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
 _COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]?(?:[,;\t| ]|$))")
-_UNIT = re.compile(r"\(.*\)|\[.*\]")
-_TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
+_UNIT = re.compile(r"\(.*\)|\[.*\]|[-–—]+")
+_TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
+_MEAN = re.compile(r"(mean|average|mittelwert):?", re.IGNORECASE)
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
 
 
@@ -161,6 +163,7 @@ def _find_header(rows: list[Row], comments: list[Row], width: int) -> Row:
     used = max((sum(map(bool, row.cells)) for row in numeric), default=width)
     # Only a column of row names may go without a name.
     wide = [row for row in rows if sum(map(bool, row.cells)) >= max(used - 1, min(used, 2))]
+    wide = wide[_count_settings(wide) :]
     candidates: list[Row] = []
     for row in wide:
         if row.has_number:
@@ -185,6 +188,18 @@ def _find_header(rows: list[Row], comments: list[Row], width: int) -> Row:
             f"line {first.line} holds numbers where the column names should be. Add a header line"
         )
     return first
+
+
+def _count_settings(rows: list[Row]) -> int:
+    """Count the opening lines such as "Year,2024" that a blank line sets apart from the header."""
+    for count, (row, following) in enumerate(pairwise(rows[:20]), 1):
+        if row.filled != 2 or is_number(row.cells[0]):
+            break
+        fresh = all(following.cells != earlier.cells for earlier in rows[:count])
+        worded = not any(is_number(cell) or is_missing(cell) for cell in following.cells)
+        if following.line > row.line + 1 and fresh and worded:
+            return count
+    return 0
 
 
 def _unlikeness(row: Row, rows: list[Row], width: int, any_numbers: bool) -> tuple[int, ...]:
@@ -218,12 +233,32 @@ def _without_notes(body: list[Row], width: int) -> list[Row]:
     end = len(body)
     while width > 1 and end and _is_note(body[end - 1], width):
         end -= 1
-    for row in body[max(end - 1, 1) : end]:
-        for column, cell in enumerate(row.cells):
-            above = (other.cells[column : column + 1] for other in body[: end - 1])
-            if _TOTAL.fullmatch(cell) and [cell] not in above:
-                raise InputError(f"line {row.line} ('{cell}') sums up the other rows. Delete it")
+    for place in range(max(end - 5, 1), end):
+        if _sums_up(body[place], body[:place]):
+            raise InputError(f"line {body[place].line} sums up the other rows. Delete it")
     return body[:end]
+
+
+def _sums_up(row: Row, above: list[Row]) -> bool:
+    """Recognise a spreadsheet's row of totals or of means."""
+
+    def column(place: int) -> list[str]:
+        return [other.cells[place] for other in above if place < len(other.cells)]
+
+    def is_mean(place: int, mark: int) -> bool:
+        value = readings(row.cells[place])[mark]
+        others = [number for cell in column(place) if (number := readings(cell)[mark]) is not None]
+        if value is None or len(others) < 2:
+            return False
+        return math.isclose(value, sum(others) / len(others), rel_tol=0.03)
+
+    for place, cell in enumerate(row.cells):
+        if _TOTAL.fullmatch(cell) and cell not in column(place):
+            return True
+        # "Average" may also name a treatment, so the numbers must bear it out.
+        if _MEAN.fullmatch(cell) and cell not in column(place):
+            return any(is_mean(other, mark) for other in range(len(row.cells)) for mark in (0, 1))
+    return False
 
 
 def _is_note(row: Row, width: int) -> bool:

@@ -44,7 +44,8 @@ def read_table(
             raise InputError(f"The separator is one character or 'tab', not {separator!r}.")
     if Path(path).suffix.lower() in _WORKBOOKS:
         raise InputError(f"'{path}' is a workbook. Save the sheet as CSV, and give that file.")
-    text = read_text(path, max_bytes=MAX_TABLE_BYTES)
+    # An accent can be stored in two ways, which would split one label into two.
+    text = unicodedata.normalize("NFC", read_text(path, max_bytes=MAX_TABLE_BYTES))
     try:
         layout = find_layout(text, separator)
     except InputError as error:

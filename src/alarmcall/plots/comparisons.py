@@ -48,15 +48,21 @@ def _means(result: xr.Dataset, response: str, ax: Axes | None) -> Any:
             panel.plot(x, part["mean"], color=colour, label=name or None)
         else:
             panel.vlines(x, part.q1, part.q3, color=colour, alpha=0.25, linewidth=7)
-            style = {"fmt": "o-" if numeric else "o", "markersize": 4, "label": name or None}
+            style: dict[str, Any] = {
+                "fmt": "o-" if numeric else "o",
+                "markersize": 4,
+                "label": name or None,
+            }
             panel.errorbar(x, part["mean"], error_lengths(part, "mean"), color=colour, **style)
             for at, height, lost in zip(x, part["mean"].values, part.n_extinct.values, strict=True):
                 if lost:
                     point = (at, 0 if np.isnan(height) else height)
-                    shift = {"xytext": (5, 5), "textcoords": "offset points"}
+                    shift: dict[str, Any] = {"xytext": (5, 5), "textcoords": "offset points"}
                     panel.annotate(f"{lost}†", point, color=colour, fontsize="x-small", **shift)
         if not numeric:
-            slant = {"rotation": 20, "ha": "right"} if sum(len(str(v)) for v in levels) > 30 else {}
+            slant: dict[str, Any] = (
+                {"rotation": 20, "ha": "right"} if sum(len(str(v)) for v in levels) > 30 else {}
+            )
             panel.set_xticks(x, [literal(str(level)) for level in levels], **slant)
             panel.set_xlim(-0.5, len(x) - 0.5)
         note = "  († extinct runs)" if result.n_extinct.any() and len(x) <= _MOST_MARKS else ""

@@ -90,7 +90,7 @@ def facets(
     for panel in panels.flat[count:]:
         panel.set_visible(False)
     first = panels[0, 0]
-    if 0 < len(first.get_legend_handles_labels()[0]) <= 12:
+    if first.get_legend() is None and 0 < len(first.get_legend_handles_labels()[0]) <= 12:
         first.legend(frameon=False, fontsize="small")
     if count > MAX_PANELS:
         first.figure.suptitle(f"The first {MAX_PANELS} of {count} panels")

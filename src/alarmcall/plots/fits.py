@@ -74,9 +74,10 @@ def diagnostics(result: xr.Dataset) -> np.ndarray:
     rows, columns = grid_shape(count)
     height = max(4.6, 3.0 * rows)
     figure = plt.figure(figsize=(max(9, 3.6 * columns), height + 2.8), layout="constrained")
-    top, bottom = figure.subfigures(2, 1, height_ratios=[height, 2.8])
+    grid = figure.add_gridspec(2, 1, height_ratios=[height, 2.8])
+    top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     facets(result, dims, _paint_fit, None, most=_MOST_CURVES, within=top)
-    residuals(result, ax=bottom.subplots(1, 3))
+    residuals(result, ax=bottom.subplots(1, 3, gridspec_kw={"wspace": 0.08}))
     return np.array(figure.axes)
 
 
@@ -101,10 +102,12 @@ def _paint_fit(ax: Axes, fit: xr.Dataset, colour: Any, name: str) -> None:
     ax.plot(fit.curve_x, fit.curve, color=colour, linewidth=1.8, label=name or None, zorder=3)
     drawn = fit.curve_x.notnull().values
     x, y = fit.curve_x.values[drawn], fit.curve.values[drawn]
-    for mark, interval in (("breakpoints", ""), ("turning_points", runs)):
+    for mark, interval in (("breakpoints", "_profile"), ("turning_points", runs)):
         if mark in fit and drawn.any():
             height = np.interp(fit[mark], x, y)
-            ends = (fit[f"{mark}{interval}_{end}"].clip(x[0], x[-1]) for end in ("lower", "upper"))
-            ax.hlines(height, *ends, color="black", linewidth=1.2, zorder=4)
+            low, high = (
+                fit[f"{mark}{interval}_{end}"].clip(x[0], x[-1]) for end in ("lower", "upper")
+            )
+            ax.hlines(height, low, high, color="black", linewidth=1.2, zorder=4)
             ax.plot(fit[mark], height, "D", color=colour, markeredgecolor="black", zorder=5)
     ax.set(xlabel=axis_label(fit.attrs["x_name"]), ylabel=axis_label(fit.attrs["y_name"]))

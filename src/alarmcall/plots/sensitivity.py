@@ -32,7 +32,7 @@ def morris(result: xr.Dataset, *, ax: Axes | None = None) -> Any:
         panel.axline((0, 0), slope=1, color=GREY, linestyle=":", linewidth=1)
         panel.set(xlabel=f"μ* ({literal(part.attrs['effect_units'])})", ylabel="σ")
         panel.set(xlim=(0, None), ylim=(0, None))
-        panel.legend(frameon=False, fontsize="small")
+        panel.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
 
     return facets(result, group_dims(result), paint, ax, most=1)
 
@@ -44,7 +44,7 @@ def sobol(result: xr.Dataset, *, ax: Axes | None = None) -> Any:
     def paint(panel: Axes, part: xr.Dataset, colour: Any, name: str) -> None:
         x = np.arange(part.sizes["factor"])
         for side, index in enumerate(("first_order", "total_order")):
-            style = {"color": COLOURS[side], "label": index.replace("_", " ")}
+            style: dict[str, Any] = {"color": COLOURS[side], "label": index.replace("_", " ")}
             panel.bar(
                 x + 0.4 * side - 0.2, part[index], 0.4, yerr=error_lengths(part, index), **style
             )

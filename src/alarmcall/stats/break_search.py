@@ -8,7 +8,8 @@ examined in the order of their bounds, until no bound is below the best error fo
 
 import itertools
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,11 +23,26 @@ _BATCH = 200_000
 
 @dataclass(frozen=True)
 class Breaks:
-    """``last_left`` is the greatest x of the segment before each break."""
+    """The best breaks among ``sets`` of cuts, with what is needed to profile them."""
 
     points: np.ndarray
-    last_left: np.ndarray
-    exhaustive: bool
+    cuts: np.ndarray
+    error: float
+    sets: np.ndarray
+    bounds: np.ndarray
+    levels: np.ndarray
+    sums: np.ndarray
+    exhaustive: bool = True
+
+    @property
+    def last_left(self) -> np.ndarray:
+        """The greatest x of the segment before each break.
+
+        Rows that lie on a break count to its left, if the next segment can spare them.
+        """
+        spare = np.diff(self.cuts, append=len(self.levels)) > 2
+        on_break = np.abs(self.points - self.levels[self.cuts]) < 1e-12
+        return self.levels[self.cuts - 1 + (on_break & spare)]
 
 
 @dataclass(frozen=True)
@@ -55,17 +71,54 @@ def best_breaks(x: np.ndarray, y: np.ndarray, count: int) -> Breaks:
 
     possible = np.arange(2, len(levels) - 1)
     if math.comb(len(possible), count) <= MAX_CUT_SETS:
-        _, cuts, points = _best_of(_cut_sets(possible, count), levels, sums)
-        return Breaks(points, levels[cuts - 1], exhaustive=True)
+        return _best_of(_cut_sets(possible, count), levels, sums)
 
     size = int((_BATCH * math.factorial(count)) ** (1 / count))
-    grid = np.unique(np.linspace(possible[0], possible[-1], size).astype(int))
-    best = _best_of(_cut_sets(grid, count), levels, sums)
+    coarse = _cut_sets(np.unique(np.linspace(possible[0], possible[-1], size).astype(int)), count)
+    best = _best_of(coarse, levels, sums)
     while True:
-        found = _best_of(_neighbours(best[1], possible), levels, sums)
-        if not found[0] < best[0]:
-            return Breaks(best[2], levels[best[1] - 1], exhaustive=False)
+        found = _best_of(np.vstack([coarse, _neighbours(best.cuts, possible)]), levels, sums)
+        if not found.error < best.error:
+            return replace(found, exhaustive=False)
         best = found
+
+
+def profile_limits(breaks: Breaks, allowance: float) -> np.ndarray:
+    """How far each break can move, the others free, before the error grows by ``allowance``."""
+    most = breaks.error + allowance
+    hopeful = breaks.sets[breaks.bounds <= most]
+    ends = np.array([breaks.points, breaks.points])
+    for place, (side, outward) in itertools.product(range(len(breaks.cuts)), enumerate((-1, 1))):
+        outermost_first = hopeful[np.argsort(-outward * hopeful[:, place], kind="stable")]
+        for cuts in _batches(outermost_first):
+            error, points = _optimum(cuts, breaks.levels[np.array([cuts - 1, cuts])], breaks.sums)
+            if (error <= most).any():
+                cuts, points = cuts[error <= most], points[error <= most, place]
+                same_gap = cuts[:, place] == cuts[0, place]
+                inner = outward * np.max(outward * points[same_gap])
+                outer = breaks.levels[cuts[0, place] - 1 + side]
+                ends[side, place] = _edge(breaks, cuts[same_gap][:50], place, outer, inner, most)
+                break
+    # A break beyond the second level from either end fits just as one at that level does.
+    ends[0, ends[0] <= breaks.levels[1]] = breaks.levels[0]
+    ends[1, ends[1] >= breaks.levels[-2]] = breaks.levels[-1]
+    return ends
+
+
+def _edge(
+    breaks: Breaks, cuts: np.ndarray, place: int, outer: float, inner: float, most: float
+) -> float:
+    """Find the point nearest to ``outer`` at which the break keeps the error within ``most``."""
+    steps = 32
+    cuts = np.tile(cuts, (steps, 1))
+    gaps = breaks.levels[np.array([cuts - 1, cuts])]
+    for _ in range(4):
+        trials = np.linspace(outer, inner, steps)
+        gaps[:, :, place] = np.repeat(trials, len(cuts) // steps)
+        error = _optimum(cuts, gaps, breaks.sums, fixed=place)[0].reshape(steps, -1).min(axis=1)
+        first = np.argmax(np.append(error[:-1] <= most, True))
+        outer, inner = trials[max(first - 1, 0)], trials[first]
+    return inner
 
 
 def _cut_sets(cuts: np.ndarray, count: int) -> np.ndarray:
@@ -90,26 +143,39 @@ def _neighbours(cuts: np.ndarray, possible: np.ndarray) -> np.ndarray:
     return sets[inside & (np.diff(sets, axis=1) >= 2).all(axis=1)]
 
 
-def _best_of(
-    sets: np.ndarray, levels: np.ndarray, sums: np.ndarray
-) -> tuple[float, np.ndarray, np.ndarray]:
-    """Return the least error, with its cuts and break-points."""
-    bounds = np.concatenate(
-        [_lines(sets[at : at + _BATCH], sums).error.sum(1) for at in range(0, len(sets), _BATCH)]
-    )
-    order = np.argsort(bounds, kind="stable")
-    best = (np.inf, sets[0], levels[sets[0]])
+def _batches(rows: np.ndarray) -> Iterator[np.ndarray]:
+    """Start small, since the answer is usually among the first."""
     start, size = 0, 64
-    while start < len(order) and bounds[order[start]] < best[0]:
-        cuts = sets[order[start : start + size]]
-        lines, low, high = _lines(cuts, sums), levels[cuts - 1], levels[cuts]
-        for states in itertools.product("xlh", repeat=cuts.shape[1]):
-            error, points = _joined(lines, low, high, np.array(states))
-            at = np.argmin(error)
-            if error[at] < best[0]:
-                best = (error[at], cuts[at], points[at])
+    while start < len(rows):
+        yield rows[start : start + size]
         start, size = start + size, min(4 * size, _BATCH // 10)
+
+
+def _best_of(sets: np.ndarray, levels: np.ndarray, sums: np.ndarray) -> Breaks:
+    bounds = np.concatenate([_lines(cuts, sums).error.sum(axis=1) for cuts in _batches(sets)])
+    best = Breaks(levels[sets[0]], sets[0], np.inf, sets, bounds, levels, sums)
+    for rows in _batches(np.argsort(bounds, kind="stable")):
+        if bounds[rows[0]] >= best.error:
+            break
+        cuts = sets[rows]
+        error, points = _optimum(cuts, levels[np.array([cuts - 1, cuts])], sums)
+        at = np.argmin(error)
+        if error[at] < best.error:
+            best = replace(best, points=points[at], cuts=cuts[at], error=error[at])
     return best
+
+
+def _optimum(
+    cuts: np.ndarray, gaps: np.ndarray, sums: np.ndarray, *, fixed: int | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the least error of each set of cuts, and the break-points within ``gaps``."""
+    lines = _lines(cuts, sums)
+    least, best = np.full(len(cuts), np.inf), gaps[0].copy()
+    for states in itertools.product(*("l" if k == fixed else "xlh" for k in range(cuts.shape[1]))):
+        error, points = _joined(lines, gaps[0], gaps[1], np.array(states))
+        better = error < least
+        least[better], best[better] = error[better], points[better]
+    return least, best
 
 
 def _lines(cuts: np.ndarray, sums: np.ndarray) -> _Lines:

@@ -6,7 +6,7 @@ from scipy import special
 
 from alarmcall.errors import ComputationError
 from alarmcall.stats import least_squares as ls
-from alarmcall.stats.break_search import Breaks, best_breaks
+from alarmcall.stats.break_search import Breaks, best_breaks, profile_limits
 from alarmcall.stats.checks import count_distinct, probability, require_spread, whole_number
 from alarmcall.stats.intervals import t_interval, t_p_value
 from alarmcall.stats.results import (
@@ -14,6 +14,7 @@ from alarmcall.stats.results import (
     REGRESSION,
     Fit,
     Schema,
+    interval_of,
     limits,
     over_groups,
     with_interval,
@@ -24,11 +25,12 @@ from alarmcall.stats.sources import Data, Selection
 MAX_BREAKS = 5
 
 _TESTS = ["1 against 0", "2 against 0", "2 against 1"]
-_NO_BREAKS = Breaks(np.empty(0), np.empty(0), exhaustive=True)
+_NONE = np.empty(0)
 
 _SCHEMA: Schema = {
     "n_breaks": ("", "number of break-points"),
     **with_interval("breakpoints", "breakpoint", "the break-point", se=True),
+    **interval_of("breakpoints_profile", "breakpoint", "the break-point, by profile likelihood"),
     **with_interval("slopes", "segment", "the segment's slope", se=True),
     **with_interval("intercept", "", "the first segment's intercept", se=True),
     "score": ("test", "score statistic: t, or chi-squared for 2 against 0"),
@@ -57,7 +59,9 @@ def segmented(
     ``breaks`` fixes the number of break-points ψ, from 0 to 5. By default score tests choose: there
     is a break if the test for one or for two is significant at ``alpha``/2, and a second if the
     test for one more is significant at ``alpha``. Intervals are the delta method's, on t with
-    n − 2 − 2·breaks degrees of freedom. See `alarmcall.stats` for the other options.
+    n − 2 − 2·breaks degrees of freedom, as in R. Those of a break are too narrow unless it is
+    sharp, so a profile-likelihood interval stands beside them. See `alarmcall.stats` for the other
+    options.
 
     >>> fit = segmented("cube.nc", x="p_isi", y="prey")  # doctest: +SKIP
     >>> fit.breakpoints, fit.slopes  # doctest: +SKIP
@@ -110,27 +114,32 @@ def _fit(
     scale = ls.Scale.of(x)
     u = scale.to_unit(x)
 
-    found = {0: _NO_BREAKS}
+    found: dict[int, Breaks] = {}
     tests = np.full((3, 2), np.nan)
     if most >= 1:
         found[1] = best_breaks(u, y, 1)
-        tests[0] = score_test(u, y, extra=1, known=_NO_BREAKS.points)
+        tests[0] = score_test(u, y, extra=1, known=_NONE)
     if most >= 2:
-        tests[1] = score_test(u, y, extra=2, known=_NO_BREAKS.points)
+        tests[1] = score_test(u, y, extra=2, known=_NONE)
         tests[2] = score_test(u, y, extra=1, known=found[1].points)
     count = _choose(tests[:, 1], alpha) if wanted is None else wanted
-    breaks = found[count] if count in found else best_breaks(u, y, count)
+    scores = {"score": tests[:, 0], "score_p": tests[:, 1]}
+    if not count:
+        return _describe(x, y, scale, _NONE, _NONE, level) | scores
 
-    fit = _describe(x, y, scale, breaks, level)
+    breaks = found[count] if count in found else best_breaks(u, y, count)
+    fit = _describe(x, y, scale, breaks.points, breaks.last_left, level)
+    allowance = t_interval(0, fit["sigma"], fit["df"], level)[1] ** 2
+    fit |= limits("breakpoints_profile", scale.from_unit(profile_limits(breaks, allowance)))
     notes = []
-    if count and np.nanmin(tests[:2, 1]) >= alpha:
+    if np.nanmin(tests[:2, 1]) >= alpha:
         notes.append("The score tests find no evidence of a break.")
     if not breaks.exhaustive:
         notes.append("There were too many placings of the breaks to try all; a better may exist.")
     sizes = np.bincount(np.searchsorted(breaks.last_left, u))
-    if count and sizes.min() < 4:
+    if sizes.min() < 4:
         notes.append(f"One segment rests on only {sizes.min()} rows.")
-    return {**fit, "score": tests[:, 0], "score_p": tests[:, 1], "note": " ".join(notes)}
+    return {**fit, **scores, "note": " ".join(notes)}
 
 
 def _choose(p: np.ndarray, alpha: float) -> int:
@@ -145,10 +154,17 @@ def _design(u: np.ndarray, points: np.ndarray) -> np.ndarray:
     return np.column_stack([np.ones_like(u), u, np.maximum(u[:, None] - points, 0)])
 
 
-def _describe(x: np.ndarray, y: np.ndarray, scale: ls.Scale, breaks: Breaks, level: float) -> Fit:
+def _describe(
+    x: np.ndarray,
+    y: np.ndarray,
+    scale: ls.Scale,
+    points: np.ndarray,
+    last_left: np.ndarray,
+    level: float,
+) -> Fit:
     """Estimate the slopes and every error, given the break-points."""
-    u, count = scale.to_unit(x), len(breaks.points)
-    design = _design(u, breaks.points)
+    u, count = scale.to_unit(x), len(points)
+    design = _design(u, points)
     coefficients = ls.solve(design, y)
     changes = coefficients[2:]
     if np.any(np.abs(changes) <= 1e-9 * np.ptp(y) + 1e-13 * np.abs(y).max()):
@@ -157,7 +173,7 @@ def _describe(x: np.ndarray, y: np.ndarray, scale: ls.Scale, breaks: Breaks, lev
         )
     fit = ls.quality(x, y, design @ coefficients, 2 + 2 * count)
     # Moving a break by δ adds −change·δ to the right of it, so these steps carry its error.
-    steps = u[:, None] > breaks.last_left
+    steps = u[:, None] > last_left
     covariance = fit["sigma"] ** 2 * ls.unscaled_covariance(np.hstack([design, steps]))
 
     def estimate(name: str, gradients: np.ndarray) -> Fit:
@@ -166,16 +182,14 @@ def _describe(x: np.ndarray, y: np.ndarray, scale: ls.Scale, breaks: Breaks, lev
         return ls.estimate(name, gradients @ coefficients, se, fit["df"], level)
 
     point_errors = scale.half * np.sqrt(np.diag(covariance)[2 + count :]) / np.abs(changes)
-    grid = np.sort(np.concatenate([np.linspace(-1, 1, CURVE_POINTS), breaks.points]))
-    along = _design(grid, breaks.points)
+    grid = np.sort(np.concatenate([np.linspace(-1, 1, CURVE_POINTS), points]))
+    along = _design(grid, points)
     curve = along @ coefficients
-    band = ls.standard_errors(np.hstack([along, grid[:, None] > breaks.points]), covariance)
+    band = ls.standard_errors(np.hstack([along, grid[:, None] > points]), covariance)
     return {
         **fit,
         "n_breaks": count,
-        **ls.estimate(
-            "breakpoints", scale.from_unit(breaks.points), point_errors, fit["df"], level
-        ),
+        **ls.estimate("breakpoints", scale.from_unit(points), point_errors, fit["df"], level),
         **estimate("slopes", np.pad(np.tri(count + 1), ((0, 0), (1, 0))) / scale.half),
         **estimate("intercept", np.array([1, -scale.centre / scale.half, *[0] * count])),
         "curve_x": scale.from_unit(grid),

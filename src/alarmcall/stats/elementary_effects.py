@@ -82,7 +82,7 @@ def morris(
         effects = _effects(design_points(group, len(names), _STRUCTURE), names, ends)
         return _indices(effects, resamples, np.random.default_rng(seed), level)
 
-    options = {"y": y, "factors": names, "bounds": dict(zip(names, ends, strict=True))}
+    options: Fit = {"y": y, "factors": names, "bounds": dict(zip(names, ends, strict=True))}
     options |= {"resamples": resamples, "seed": seed, "level": level}
     result = over_groups(
         "morris", sample, screen, _SCHEMA, options, coords={"factor": names}, progress=progress

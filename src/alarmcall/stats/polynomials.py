@@ -126,7 +126,7 @@ def polynomial(
             found |= _run_intervals(coefficients, drawn, scale, level)
         return {**found, "cv_error": errors}
 
-    options = {"x": x, "y": y, "degree": degree, "max_degree": max_degree, "folds": folds}
+    options: Fit = {"x": x, "y": y, "degree": degree, "max_degree": max_degree, "folds": folds}
     options |= {"between": between, "draws": draws, "resamples": resamples, "seed": seed}
     result = over_groups(
         "polynomial",

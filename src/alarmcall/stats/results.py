@@ -70,7 +70,7 @@ def over_groups(
     """Apply ``method`` to each group. A group that fails holds NaN, and its status says why."""
     fits: dict[tuple[int, ...], Fit] = {}
     failures: list[tuple[tuple[int, ...], AlarmcallError]] = []
-    groups = list(sample.groups())
+    groups, lookalikes = list(sample.groups()), _lookalikes(sample)
     for group in tqdm(groups, desc=kind, unit="group", delay=2, disable=not progress):
         fit = {
             "n": int(group.usable.sum()),
@@ -83,6 +83,8 @@ def over_groups(
         except AlarmcallError as error:
             fit["status"] = str(error)
             failures.append((group.place, error))
+        if twins := [twin for at in enumerate(group.place) if (twin := lookalikes.get(at))]:
+            fit["note"] = " ".join([*twins, fit.get("note", "")]).strip()
         fits[group.place] = fit
     if failures:
         place, first = failures[0]
@@ -101,6 +103,18 @@ def over_groups(
         **{f"{role}_name": sample.names[role] for role in ("x", "y") if role in sample.names},
     )
     return result
+
+
+def _lookalikes(sample: Sample) -> dict[tuple[int, int], str]:
+    """Warn of labels that may be one label mistyped. They stay apart, as AA and Aa must."""
+    cautions = {}
+    for axis, labels in enumerate(sample.levels.values()):
+        seen: dict[str, str] = {}
+        for place, label in enumerate(labels if labels.dtype.kind == "O" else ()):
+            first = seen.setdefault("".join(label.casefold().split()).rstrip("."), label)
+            if first != label:
+                cautions[axis, place] = f"'{label}' and '{first}' were analysed as two groups."
+    return cautions
 
 
 def _describe(sample: Sample, place: tuple[int, ...]) -> str:

@@ -17,7 +17,7 @@ from alarmcall.stats.graphs import network_measures, rewired
 from alarmcall.stats.intervals import percentile, t_interval, t_p_value
 from alarmcall.stats.results import Fit, Schema, limits, over_groups, with_interval
 from alarmcall.stats.samples import Extinct, Group, Names, Request, gather, request
-from alarmcall.stats.sources import Data, Selection, optional
+from alarmcall.stats.sources import Data, Selection, names_in, optional
 
 _MEASURES = ["components", "component_size", "ego_size", "efficiency"]
 _KINDS = ["observed", "rewired"]
@@ -69,15 +69,12 @@ def networks(
     asked = request(data, select, by, pool, extinct)
     names = list(dict.fromkeys(name_list(measures))) or _MEASURES
     options = {"measures": names, "level": level}
-    paired = isinstance(asked.source, xr.Dataset) or (
-        source is None and all(optional(asked.source, name) for name in ("network", names[0]))
-    )
+    paired = any(str(name).casefold().endswith("_rewired") for name in names_in(asked.source))
     if paired:
-        if not optional(asked.source, "network"):
-            raise InputError('This cube holds no networks. Record "networks" in its design.')
-        sample = gather(
-            asked, {name: name for name in names}, labels={"": "network"}, may_be_missing=names
-        )
+        columns = {name + end: name + end for name in names for end in ("", "_rewired")}
+        sample = gather(asked, columns, may_be_missing=list(columns))
+    elif isinstance(asked.source, xr.Dataset):
+        raise InputError('This cube holds no networks. Put record = ["networks"] in its design.')
     else:
         for name in set(names) - set(_MEASURES):
             raise InputError(f"The measures of a list of links are {_MEASURES}, not '{name}'.")
@@ -110,10 +107,9 @@ def _ends(asked: Request, source: str | None, target: str | None) -> dict[str, s
 
 
 def _paired(group: Group, names: list[str], level: float) -> Fit:
-    values = np.array([group[name] for name in names])
-    observed, random = (values[:, group[""] == kind] for kind in _KINDS)
-    if observed.shape != random.shape or not observed.size:
-        raise InputError("Each 'observed' network needs its 'rewired' one, in the same order.")
+    observed, random = (np.array([group[name + end] for name in names]) for end in ("", "_rewired"))
+    if not observed.size:
+        raise InputError("Every run went extinct, so there are no networks.")
     gaps = pd.DataFrame((observed - random).T)
     # A measure is undefined in a network without links, and then its pair is left out too.
     observed, random = (np.where(gaps.T.isna(), np.nan, each) for each in (observed, random))
@@ -126,9 +122,7 @@ def _paired(group: Group, names: list[str], level: float) -> Fit:
         "difference": mean,
         "p_value": p_value,
         "n_compared": count,
-        "n": len(gaps),
         "n_missing": int(gaps.isna().any(axis=1).sum()),
-        "n_extinct": group.n_extinct // 2,
     }
 
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,8 @@ from alarmcall.datasets.netcdf import load
 from alarmcall.datasets.tables import find_column, read_table
 from alarmcall.errors import InputError, shorten
 
-Source = xr.Dataset | pd.DataFrame
-Data = Source | xr.DataArray | PathLike
+Source: TypeAlias = xr.Dataset | pd.DataFrame
+Data: TypeAlias = Source | xr.DataArray | PathLike
 Selection = Mapping[str, Any] | None
 
 _NETCDF_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
