@@ -51,7 +51,8 @@ def test_short_runs_agree(reference, case):
 @pytest.mark.extensive
 @pytest.mark.parametrize("case", CASES)
 def test_long_runs_agree(reference, case):
-    compare(reference, *CASES[case], runs=12)
+    model, parameters = CASES[case]
+    compare(reference, model, parameters | {"cycles": 60}, runs=12)
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -114,9 +114,10 @@ def _draw(ax: Axes, result: xr.Dataset, cycle: int) -> None:
     for code, (name, look) in enumerate(_PREY):
         here = np.bincount(spot_of.ravel()[states == code], minlength=len(spots))
         inside += here
-        sizes = area * inside[here > 0]
-        ax.scatter(*spots[here > 0].T, s=sizes, label=name, zorder=2.3 - code / 10, **look)
-    ax.scatter(*predators.T, s=1.5 * area, label="predators", zorder=2.4, **_PREDATORS)
+        x, y = spots[here > 0].T
+        ax.scatter(x, y, s=area * inside[here > 0], label=name, zorder=2.3 - code / 10, **look)
+    x, y = predators.T
+    ax.scatter(x, y, s=1.5 * area, label="predators", zorder=2.4, **_PREDATORS)
     kind = {None: "", False: ", non-grouping", True: ", group-living"}[p.get("group_living")]
     ax.set_title(literal(f"{result.attrs['model']}{kind}, cycle {cycle}"), loc="left")
 

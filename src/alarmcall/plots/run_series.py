@@ -39,7 +39,7 @@ def census(
     ax.margins(x=0)
     ax.set_ylim(bottom=0)
     if len(names) == 1:
-        ax.set_ylabel(ax.lines[-1].get_label())
+        ax.set_ylabel(str(ax.lines[-1].get_label()))
     else:
         ax.set_ylabel("value" if set(names) & set(_NO_HEAD_COUNT) else "number")
         ax.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 1), ncols=min(len(names), 2))
