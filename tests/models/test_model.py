@@ -127,9 +127,10 @@ N, K = sp.symbols("N K", positive=True)
         sp.exp(-N) * sp.E + sp.pi * sp.sqrt(N) - sp.log(N, 2) + sp.tanh(N) ** K,
         sp.Max(N, K, 1) - sp.Min(N, K) + sp.Abs(N - K) * sp.sign(N - K),
         sp.Heaviside(N - 2) + sp.atan2(N, K - 5),
+        (-2.5) ** K * N ** (-0.5) / (K * N) ** sp.Rational(-1, 3) - (N**K) ** N / sp.sqrt(K + N),
         sp.Piecewise((N, (N > 1) & (N < K)), (-N, sp.Eq(N, 4) | (N < 1)), (0, True)),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_sympy_input_keeps_its_meaning(expression):
     model = Model({N: expression}, {K: 3})
@@ -168,3 +169,7 @@ def test_the_verb_prints_a_file_that_loads(capsys, load):
 def test_the_verb_suggests_a_name(capsys):
     assert main(["models", "two-specis"]) == 2
     assert "Did you mean 'two-species'" in capsys.readouterr().err
+
+
+def test_sympy_input_is_saved_as_it_would_be_typed():
+    assert Model({N: N * (1 - N**2 / K)}, {K: 3}).equations["N"] == "N*(1 - N^2/K)"
