@@ -67,6 +67,7 @@ def test_fit_matches_r(from_r, name, breaks):
 def test_no_point_of_a_grid_beats_the_search(breaks, seed):
     rng = np.random.default_rng(seed)
     x = rng.uniform(-1, 1, 14) if seed % 2 else np.repeat(np.linspace(-1, 1, 10), 3)
+    x = 2 * np.logspace(-5, 0, 12) - 1 if seed == 5 else x
     y = rng.normal(size=len(x)) + np.abs(x) * (seed % 3)
     levels = np.unique(x)
     grid = [

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from itertools import islice
 
 import numpy as np
 
@@ -25,6 +26,7 @@ def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _WITH_POINT, _WITH_COMMA = _pattern(".", ","), _pattern(",", ".")
+_NOT_PLAIN = re.compile(r"[^0-9eE+\-.,\t]")
 _AS_POINT = str.maketrans("", "", ", '")
 _AS_COMMA = str.maketrans(",", ".", ". '")
 
@@ -63,20 +65,44 @@ def convert(
     columns: Sequence[Sequence[str]], separator: str, decimal: str | None
 ) -> list[np.ndarray]:
     """Type each column. A cell that is no number, or might be two, stays as its text."""
-    read = [{cell: readings(cell) for cell in set(column)} for column in columns]
+    plain = [_plain_numbers(column, decimal) for column in columns]
+    read = [
+        {cell: readings(cell) for cell in (set(column) if found is None else found[1])}
+        for column, found in zip(columns, plain, strict=True)
+    ]
     shown = [_marks_shown(each.values()) for each in read]
     # A column of labels or dates says nothing about how the file writes numbers.
     in_file = set().union(
         *(marks for marks, each in zip(shown, read, strict=True) if _all_numbers(each))
     )
     typed = []
-    for column, each, marks in zip(columns, read, shown, strict=True):
+    for column, found, each, marks in zip(columns, plain, read, shown, strict=True):
+        if found is not None:
+            typed.append(found[0])
+            continue
         evidence = marks or in_file
         mark = decimal or (next(iter(evidence)) if len(evidence) == 1 else None)
         if mark is None and not evidence:
             mark = _customary_mark(each, separator)
         typed.append(_typed(column, each, mark, strict=decimal is not None))
     return typed
+
+
+def _plain_numbers(
+    column: Sequence[str], decimal: str | None
+) -> tuple[np.ndarray, list[str]] | None:
+    """Convert at once a column that leaves no doubt. Also give a cell that shows its mark."""
+    text = "\t".join(column)
+    marks = [mark for mark in ".," if mark in text]
+    if len(marks) > 1 or _NOT_PLAIN.search(text) or (decimal and marks not in ([], [decimal])):
+        return None
+    telling = (cell for mark in marks for cell in column if mark in cell and not is_ambiguous(cell))
+    witness = list(islice(telling, 1))
+    try:
+        values = np.array(text.replace(",", ".").split("\t"), dtype=float)
+    except ValueError:
+        return None
+    return (values, witness) if len(witness) == len(marks) and len(values) == len(column) else None
 
 
 def _all_numbers(read: dict[str, Readings]) -> bool:

@@ -10,7 +10,7 @@ import xarray as xr
 from tqdm import tqdm
 
 from alarmcall.datasets.provenance import provenance
-from alarmcall.errors import AlarmcallError, IncompleteWarning
+from alarmcall.errors import AlarmcallError, IncompleteWarning, InputError
 from alarmcall.stats.samples import Group, Sample
 from alarmcall.stats.sources import label_text
 
@@ -81,8 +81,9 @@ def over_groups(
         try:
             fit.update(method(group))
         except AlarmcallError as error:
-            fit["status"] = str(error)
-            failures.append((group.place, error))
+            cause = error if group.usable.any() else _nothing_left(group, sample)
+            fit["status"] = str(cause)
+            failures.append((group.place, cause))
         if twins := [twin for at in enumerate(group.place) if (twin := lookalikes.get(at))]:
             fit["note"] = " ".join([*twins, fit.get("note", "")]).strip()
         fits[group.place] = fit
@@ -103,6 +104,16 @@ def over_groups(
         **{f"{role}_name": sample.names[role] for role in ("x", "y") if role in sample.names},
     )
     return result
+
+
+def _nothing_left(group: Group, sample: Sample) -> InputError:
+    names = " or ".join(f"'{name}'" for name in sample.names.values())
+    counts = {
+        f"lack a value of {names}": group.n_missing,
+        "are extinct runs": len(group.usable) - group.n_missing,
+    }
+    reasons = " and ".join(f"{count} {reason}" for reason, count in counts.items() if count)
+    return InputError(f"No rows are left to analyse: {reasons}.")
 
 
 def _lookalikes(sample: Sample) -> dict[tuple[int, int], str]:

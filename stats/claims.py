@@ -1,0 +1,86 @@
+"""Write the page that sets each claim of the two papers beside what the cubes give."""
+
+import inspect
+from collections import Counter
+
+import _claims_2022
+import _claims_2023
+import _claims_2023_gains
+from _study import MissingCube, output
+from _verdicts import RESAMPLES, TOLERANCE
+
+PAPERS = {
+    "Tóth & Csöppü 2022": _claims_2022.PARTS,
+    "Tóth et al. 2023": {
+        _claims_2023.scenarios: ["toth2023_fig2"],
+        _claims_2023.responses: ["toth2023_fig3"],
+        _claims_2023_gains.thresholds: ["toth2023_fig4_group_living", "toth2023_fig4_non_grouping"],
+        _claims_2023_gains.density: ["toth2023_fig5"],
+        _claims_2023_gains.false_alarms: ["toth2023_fig6"],
+        _claims_2023.supplement: [f"toth2023_figS{number}" for number in range(1, 7)],
+    },
+}
+
+OPENING = f"""\
+<!-- Written by stats/claims.py. To refresh it: make stats && python stats/_publish.py -->
+# The two Tóth papers, recomputed
+
+This page sets the quantitative claims of Tóth & Csöppü (2022, Behav Ecol Sociobiol 76:110) and
+Tóth et al. (2023, J Theor Biol, doi:10.1016/j.jtbi.2023.111626) beside the values that the cubes in
+`datasets/` give. The models were written from the papers' texts, without the authors' code or
+supplements. `make stats` writes this page, the figures and the tables of fits into `figures/`.
+
+{{tally}}
+
+## How a claim is judged
+
+- Our values have 95% intervals in brackets: the [method's own](statistics.md) for a fit, Wilson's
+  for extinctions, and otherwise the percentiles of {RESAMPLES:,} resamples of the runs. Extinct
+  runs are left out, as in the papers, except from the Morris screening.
+- A number is **reproduced** if ours is within {TOLERANCE:.0%} of it, or if, allowing for its
+  rounding, it lies in our interval stretched by √2. The stretch stands for the paper's own
+  sampling error.
+- A direction is reproduced if the interval excludes 0 in every setting that the claim covers.
+  "From … to …" gives the least and the greatest of those settings. A published bound or range is
+  reproduced if our interval reaches it.
+- Where a paper gives only words, the test of them is ours, and the row states it.
+- **Used for calibration** marks the values on which the models' open rules were chosen, and those
+  that follow from them. They are no test of the models, whether they agree or not.
+"""
+
+
+def part(claims_of, figures):
+    """Return a part's Markdown and its claims."""
+    title, _, remark = inspect.getdoc(claims_of).partition("\n\n")
+    blocks = [f"### {title}", remark]
+    try:
+        claims = list(claims_of())
+    except MissingCube as missing:
+        return [*blocks, f"Not computed. {missing}"], []
+    rows = [f"| {c.statement} | {c.published} | {c.ours} | {c.verdict} |" for c in claims]
+    blocks.append("\n".join(["| Claim | Published | Ours | Verdict |", "|---|---|---|---|", *rows]))
+    return blocks + [f"![{name.replace('_', ' ')}]({name}.png)" for name in figures], claims
+
+
+def page():
+    blocks = []
+    tally = [
+        "| Paper | Reproduced | Not reproduced | Used for calibration | Of those, missed |",
+        "|---|---|---|---|---|",
+    ]
+    for paper, parts in PAPERS.items():
+        blocks.append(f"## {paper}")
+        counts = Counter()
+        for claims_of, figures in parts.items():
+            text, claims = part(claims_of, figures)
+            blocks += text
+            counts.update((claim.calibrated, bool(claim.holds)) for claim in claims)
+        tested = f"{counts[False, True]} | {counts[False, False]}"
+        fitted = f"{counts[True, True] + counts[True, False]} | {counts[True, False]}"
+        tally.append(f"| {paper} | {tested} | {fitted} |")
+    opening = OPENING.format(tally="\n".join(tally)).rstrip()
+    return "\n\n".join(filter(None, [opening, *blocks])) + "\n"
+
+
+if __name__ == "__main__":
+    output("reproduction-toth.md").write_text(page(), encoding="utf-8")
