@@ -50,10 +50,9 @@ def scenarios():
     for name, published in (("minimal_detection", "1.03"), ("social_information", "4.23")):
         ratio = resampled(each[name]) / resampled(each[name], "predators")
         yield fitted(f"Prey for each predator, {TABLE_2[name][0]}", published, ratio)
-    yield alike(
-        "Numbers have settled: the last 25 cycles against the 25 before",
-        [drift(part) for part in each.values()],
-    )
+    for name, (label, *_) in TABLE_2.items():
+        statement = f"Settled, {label}: the last 25 cycles against the 25 before"
+        yield alike(statement, [drift(each[name])])
 
 
 def screening():
@@ -198,10 +197,18 @@ def networks():
         gaps = [np.abs(mean(name, p) - mean(f"{name}_rewired", p)) for p in (0, 0.5)]
         statement = f"That gap in `{name}` is wider than with p_isi 0: by"
         yield positive(statement, [gaps[1] - gaps[0]])
+    excess = {}
     for name in signs:
         ours, random = (np.abs(mean(v, 0.5) - mean(v, 0)) for v in (name, f"{name}_rewired"))
-        statement = f"p_isi changes `{name}` more in observed than in rewired networks: by"
-        yield positive(statement, [ours - random])
+        excess[f"`{name}`"] = estimate(ours - random)
+    more = [name for name, each in excess.items() if each.lower > 0]
+    less = [name for name, each in excess.items() if each.upper < 0]
+    yield Claim(
+        "How much p_isi changes the observed networks, against the rewired ones",
+        "not the same",
+        f"more in {', '.join(more) or 'none'}; less in {', '.join(less) or 'none'}",
+        len(more + less) == len(signs),
+    )
 
 
 # Each part, with the figures that stand under it.

@@ -65,7 +65,7 @@ def test_a_group_that_fails_holds_no_number_and_spares_the_rest(cube):
 
 def test_an_empty_column_is_named_as_the_cause(cube):
     with pytest.raises(InputError, match="72 lack a value of 'p_isi' or 'prey'"):
-        stats.loess(cube.assign(prey=cube.prey * np.nan), **REGRESSION)
+        stats.loess(cube[["prey"]] * np.nan, **REGRESSION)
 
 
 def test_extinct_runs_without_a_value_are_never_dropped_unasked(cube):

@@ -71,7 +71,7 @@ _SECTIONS = {
         ),
     ],
     "polynomial": [
-        _Section("", f"n degree {_FIT}"),
+        _Section("", f"n degree df {_FIT}"),
         _Section(
             "Coefficients",
             "estimate=coefficients se=coefficients_se coefficients[] coefficients_runs[] "
