@@ -109,6 +109,7 @@ def test_a_cell_that_could_be_two_numbers_needs_the_decimal_mark(read, text):
         ("x,z\n1,2\n", "Unknown column 'y'.*x, z"),
         ("Title\n\nx,y\n1,2\n\n3,few\n", "'few' at line 6"),
         ("x,y\nsome,few\n1,2\n3,4\n", "'some' at line 2"),
+        ("plot name,x,y (dry mass)\na,n.d.,n.d.\nb,3,4\n", "'n.d.' at line 2"),
         ("x,y\n1,12%\n", "'12%' at line 2"),
         ("x,y\n1,Inf\n", "infinite at line 2"),
         ("x,y\n1,2\n3\n4,5\n", "line 3 .* has 1 cells"),
@@ -125,6 +126,12 @@ def test_a_cell_that_could_be_two_numbers_needs_the_decimal_mark(read, text):
 def test_a_faulty_table_is_refused_with_its_cause(read, text, message):
     with pytest.raises(InputError, match=message):
         numbers(read(text))
+
+
+@pytest.mark.parametrize("gap", ["NA", ""])
+def test_a_first_row_without_numbers_is_still_data(read, gap):
+    table = read(f"name of plot,kind of prey,body mass\na,roach,{gap}\nb,perch,3\n")
+    np.testing.assert_array_equal(table["body mass"], [np.nan, 3])
 
 
 def test_average_may_name_a_treatment(read):

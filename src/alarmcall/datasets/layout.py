@@ -29,10 +29,11 @@ _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
 
 @dataclass(frozen=True, slots=True)
 class Row:
-    """The cells that begin on one line of the file."""
+    """The cells that begin on one line. ``spaced`` says that they are punctuated like prose."""
 
     line: int
     cells: list[str]
+    spaced: bool = False
 
     @property
     def filled(self) -> int:
@@ -105,7 +106,7 @@ def _split(lines: list[str], separator: str) -> Iterator[Row]:
                 _check_quotes(raw, start, separator, at_end=reader.line_num == len(lines))
             cells = [cell.strip(_BLANKS + "\n") for cell in raw]
             if any(cells):
-                yield Row(start, cells)
+                yield Row(start, cells, f"{separator} " in lines[start - 1])
             start = reader.line_num + 1
     except csv.Error:
         raise InputError(
@@ -203,7 +204,7 @@ def _count_settings(rows: list[Row]) -> int:
 
 
 def _unlikeness(row: Row, rows: list[Row], width: int, any_numbers: bool) -> tuple[int, ...]:
-    """Rank rows of text as headers: a title is set apart or wordy, and data repeat their labels."""
+    """Rank rows of text as headers: a title is set apart or wordy; data recur or have gaps."""
     if not any_numbers:
         return (row.line,)
     below = [other for other in rows if other.line > row.line]
@@ -214,8 +215,9 @@ def _unlikeness(row: Row, rows: list[Row], width: int, any_numbers: bool) -> tup
         for mine, theirs in zip(row.cells, other.cells, strict=False)
     )
     set_apart = bool(below) and below[0].line > row.line + 1 and not below[0].has_number
-    words = sum(len(cell.split()) for cell in row.cells)
-    return (recurs, len(row.cells) != width, set_apart, words, row.line)
+    gaps = sum(map(is_missing, row.cells[1:]))
+    wordy = any(len(_UNIT.sub("", cell).split()) > 2 for cell in row.cells)
+    return (recurs, len(row.cells) != width, gaps, set_apart, row.spaced, wordy, row.line)
 
 
 def _is_units(row: Row) -> bool:

@@ -116,7 +116,7 @@ def _edge(
         trials = np.linspace(outer, inner, steps)
         gaps[:, :, place] = np.repeat(trials, len(cuts) // steps)
         error = _optimum(cuts, gaps, breaks.sums, fixed=place)[0].reshape(steps, -1).min(axis=1)
-        first = np.argmax(np.append(error[:-1] <= most, True))
+        first = int(np.argmax(np.append(error[:-1] <= most, True)))
         outer, inner = trials[max(first - 1, 0)], trials[first]
     return inner
 
