@@ -22,9 +22,7 @@ def bounded_model(args: argparse.Namespace) -> Any:
 
     from alarmcall.models.catalogue import load_model
 
-    model = load_model(args.model)
-    changes = {model.state_name(state): ends for state, ends in bounds.items()}
-    return model.replace(bounds={**model.bounds, **changes}) if changes else model
+    return load_model(args.model, bounds=bounds)
 
 
 def by_name(names: Any, values: Any) -> dict[str, Any]:

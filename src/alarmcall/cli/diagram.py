@@ -13,6 +13,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_model(parser)
     options.add_repeated(parser, "--vary", "NAME=LO:HI", "the parameter and its range (required)")
     options.add_engine(parser)
+    parser.add_argument("--cycles", action="store_true", help="follow periodic orbits (needs AUTO)")
+    parser.add_argument("--max-period", type=float, metavar="T", help="where the cycles stop")
     report.add_search_options(parser)
     options.add_outputs(parser)
 
@@ -25,7 +27,15 @@ def run(args: argparse.Namespace) -> int:
     from alarmcall import plots
     from alarmcall.continuation.diagrams import diagram
 
-    result = diagram(model, vary, parameters=parameters, engine=args.engine, seed=args.seed)
+    result = diagram(
+        model,
+        vary,
+        parameters=parameters,
+        engine=args.engine,
+        cycles=args.cycles,
+        max_period=args.max_period,
+        seed=args.seed,
+    )
     specials = _special_points(result, model)
     output.deliver(
         args,
@@ -50,6 +60,8 @@ def _special_points(result: Any, model: Any) -> list[dict[str, Any]]:
         point["parameters"] = {name: row.pop("parameter")}
         point["state"] = report.by_name(result.state, row.pop("density"))
         point |= {key: value for key, value in row.items() if value != "" and value == value}
+        if "frequency" in point:
+            point["period"] = 2 * math.pi / point["frequency"]
         if match := _closed_form(point, known, name):
             point["closed_form"] = {"name": match.label, "value": match.value}
         points.append(point)
@@ -89,7 +101,29 @@ def _as_json(specials: list[dict[str, Any]], result: Any) -> dict[str, Any]:
                 "unbounded": result.branch_unbounded.values[i],
             }
         )
-    return report.trust(result) | {"special_points": specials, "branches": branches}
+    content = report.trust(result) | {"special_points": specials, "branches": branches}
+    return content | ({"cycles": _families(result)} if "family" in result.dims else {})
+
+
+def _families(result: Any) -> list[dict[str, Any]]:
+    families = []
+    for i, community in enumerate(result.family_community.values):
+        orbits = result.isel(orbit=result.orbit_family.values == i)
+        families.append(
+            {
+                "community": community,
+                "start": result.special_label.values[result.family_start.values[i]],
+                "end": result.family_end.values[i],
+                "parameters": {result.attrs["varied"]: orbits.orbit_parameter.values},
+                "period": orbits.orbit_period.values,
+                **{
+                    key: report.by_name(result.state, orbits[f"orbit_{key}"].values)
+                    for key in ("min", "max", "mean")
+                },
+                "stable": orbits.orbit_stable.values,
+            }
+        )
+    return families
 
 
 def _as_text(specials: list[dict[str, Any]], result: Any) -> str:
@@ -107,27 +141,41 @@ def _as_text(specials: list[dict[str, Any]], result: Any) -> str:
             f"{report.heading(result)}\n{title}",
             _branch_table(result),
             _special_table(specials, result) if specials else "No special point in this range.",
+            _cycle_table(result) if "family" in result.dims else "",
             "\n".join([*report.notes(result), audit]),
         ]
     )
 
 
 def _branch_table(result: Any) -> str:
-    import numpy as np
-
     name, rows = result.attrs["varied"], []
     for i, community in enumerate(result.branch_community.values):
         own = result.point_branch.values == i
         values, stable = result.parameter.values[own], result.stable.values[own]
-        # A stable stretch reaches up to the special points at its ends.
-        edges = np.flatnonzero(np.diff(np.concatenate([[0], stable, [0]]))).reshape(-1, 2)
-        spans = [_span(values[max(first - 1, 0) : last + 1]) for first, last in edges]
         shape = "closed" * int(result.branch_closed[i]) + "unbounded" * int(
             result.branch_unbounded[i]
         )
-        rows.append([i, community, _span(values), ", ".join(spans) or "nowhere", shape])
+        rows.append([i, community, _span(values), _stable_spans(values, stable), shape])
     header = ["branch", "community", name, "stable for", ""]
     return output.table(header, rows) if rows else "No equilibrium in this range."
+
+
+def _cycle_table(result: Any) -> str:
+    name, rows = result.attrs["varied"], []
+    for each in _families(result):
+        values = each["parameters"][name]
+        spans = [_span(values), _stable_spans(values, each["stable"]), _span(each["period"])]
+        rows.append([each["start"], each["community"], *spans, each["end"]])
+    header = ["cycles from", "community", name, "stable for", "period", "end"]
+    return output.table(header, rows) if rows else "No Hopf point, so no cycles to follow."
+
+
+def _stable_spans(values: Any, stable: Any) -> str:
+    import numpy as np
+
+    # A stable stretch reaches up to the special points at its ends.
+    edges = np.flatnonzero(np.diff(np.concatenate([[0], stable, [0]]))).reshape(-1, 2)
+    return ", ".join(_span(values[max(a - 1, 0) : b + 1]) for a, b in edges) or "nowhere"
 
 
 def _span(values: Any) -> str:

@@ -47,6 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             # A verb prints what is missing itself.
             warnings.simplefilter("ignore", IncompleteWarning)
+            warnings.showwarning = _warn
             return int(args.run(args))
     except AlarmcallError as error:
         print(f"alarmcall: {error}", file=sys.stderr)
@@ -77,6 +78,10 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
             module.add_arguments(verb)
             verb.set_defaults(run=module.run)
     return parser
+
+
+def _warn(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"alarmcall: warning: {message}", file=sys.stderr)
 
 
 def _prepare_process() -> None:

@@ -10,7 +10,7 @@ from alarmcall.continuation.chart import Chart, Charted, make_chart
 from alarmcall.continuation.communities import Community
 from alarmcall.continuation.curves import Curve, null_space, project, unit
 from alarmcall.continuation.engines.protocol import Engine
-from alarmcall.continuation.events import Event, find_events
+from alarmcall.continuation.events import Event, adopt_crossings, find_events
 from alarmcall.continuation.following import STEP, follow
 from alarmcall.continuation.system import System
 from alarmcall.errors import InputError
@@ -112,6 +112,9 @@ class Atlas:
         track = Track(community, curve, find_events(self.system, community, curve))
         superseded = [each for each in earlier if _covers(curve, each.curve)]
         self.tracks = [each for each in self.tracks if each not in superseded] + [track]
+        for other in self.of(community)[:-1]:
+            adopt_crossings(other.curve, other.events, track.events)
+            adopt_crossings(curve, track.events, other.events)
         return track
 
     def _switch(self, track: Track, event: Event) -> Iterator[tuple[Community, np.ndarray]]:

@@ -13,6 +13,7 @@ from alarmcall.continuation.following import HOP
 from alarmcall.continuation.roots import Roots
 from alarmcall.continuation.survey import survey
 from alarmcall.continuation.system import System
+from alarmcall.models.functions import Choose
 
 SETTINGS = 21
 
@@ -84,7 +85,8 @@ class Audit:
             if len(missing):
                 place = describe(self.system, community, missing[0])
                 gaps.append(
-                    f"{title} no branch could be traced through {len(missing)} of the audit's equilibria, such as {place}."
+                    f"{title} no branch could be traced through {len(missing)} of the audit's "
+                    f"equilibria, such as {place}."
                 )
             elif fault := self._miscount(found, [b for b in branches if b.community == community]):
                 gaps.append(f"{title} {fault}")
@@ -143,10 +145,14 @@ def loose_ends(system: System, track: Track) -> tuple[list[str], list[str]]:
         else:
             gaps.append(f"The engine gave up on a branch of {place}.")
     for event in track.events:
-        if event.abrupt and chart.allows(chart.inward(event.point)):
+        if event.abrupt and _has_kinks(system) and chart.allows(chart.inward(event.point)):
             place = describe(system, track.community, event.point)
             notes.append(f"At {place} an eigenvalue jumps across zero: the equations have a kink.")
     return gaps, notes
+
+
+def _has_kinks(system: System) -> bool:
+    return any(rate.has(Choose) for rate in system.model.rates)
 
 
 def describe(system: System, community: Community, point: np.ndarray) -> str:

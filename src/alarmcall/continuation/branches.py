@@ -7,7 +7,7 @@ import numpy as np
 
 from alarmcall.continuation.atlas import Track
 from alarmcall.continuation.communities import Community
-from alarmcall.continuation.curves import SAME, Curve, unit
+from alarmcall.continuation.curves import FLAT, SAME, Curve, unit
 from alarmcall.continuation.special_points import SpecialPoint
 from alarmcall.continuation.system import System
 
@@ -97,10 +97,17 @@ def stretches(
     lasts = np.flatnonzero(kept & (~np.append(kept[1:], False) | ends[1:])) + 1
     parts = []
     for first, last in zip(firsts, lasts, strict=True):
-        span = slice(first, last + 1)
+        span = np.arange(first, last + 1)
+        y = chart.inward(points[span])
+        far = chart.room(y[[0, -1]]) < 1e-2
+        far |= np.array([first == 0, last == len(points) - 1]) & (np.array(curve.ends) == "far")
+        # Where a curve lies on its asymptote to within rounding, its stability cannot be told.
+        drift = np.abs(y[:, None] - y[[0, -1]])[:, :, -chart.varied :].max(axis=2)
+        flat = (drift[:, far] < FLAT).any(axis=1) & (marks[span] < 0)
+        if (~flat).sum() > 1 and drift.max() > FLAT:
+            span = span[~flat]
         dense, dense_marks = _densified(curve, positions[span], points[span], marks[span])
-        unbounded = bool(chart.room(chart.inward(dense[[0, -1]])).min() < 1e-2)
-        parts.append(Stretch(np.clip(dense, *chart.limits), dense_marks, loop, unbounded))
+        parts.append(Stretch(np.clip(dense, *chart.limits), dense_marks, loop, bool(far.any())))
     return parts
 
 
@@ -109,13 +116,14 @@ def _densified(
 ) -> tuple[np.ndarray, np.ndarray]:
     chart = curve.problem.chart
     extent = np.ptp(points, axis=0) + 1e-7 * (np.abs(points).max(axis=0) + chart.scale)
+    widest = _WIDEST_STEP * np.ptp(chart.limits[:, -chart.varied :], axis=0)
     for _ in range(7):
         steps = np.diff(points, axis=0)
         headings = unit(steps / extent)
         bent = (headings[:-1] * headings[1:]).sum(axis=1) < _SMOOTH
         coarse = np.append(bent, False) | np.append(False, bent)
         coarse &= np.abs(steps / extent).max(axis=1) > 1e-3
-        coarse |= np.abs(steps[:, -1]) > _WIDEST_STEP * np.ptp(chart.limits[:, -1])
+        coarse |= (np.abs(steps[:, -chart.varied :]) > widest).any(axis=1)
         # The stability between two special points needs a point to show it.
         coarse |= (marks[:-1] >= 0) & (marks[1:] >= 0)
         gaps = np.flatnonzero(coarse)

@@ -32,6 +32,8 @@ class Chart:
     limits: np.ndarray
     #: The lowest and highest values to trace, in the chart's units.
     box: np.ndarray
+    #: How many of the last unknowns are parameters.
+    varied: int
 
     def inward(self, z: np.ndarray) -> np.ndarray:
         """From the model's units to the chart's."""
@@ -70,7 +72,8 @@ def make_chart(
     ]
     centre, scale, gain, far = np.array(axes).T
     ends = gain * np.arcsinh((np.clip(limits, -far, far) - centre) / scale)
-    return Chart(centre, scale, gain, limits, ends + np.array([[-MARGIN], [MARGIN]]))
+    box = ends + np.array([[-MARGIN], [MARGIN]])
+    return Chart(centre, scale, gain, limits, box, sum(values is None for values in samples))
 
 
 def _for_range(low: float, high: float) -> tuple[float, float, float, float]:
@@ -101,6 +104,7 @@ class Charted:
 
     def row_sizes(self, y: np.ndarray) -> np.ndarray:
         """A natural size for each equation, over some points that lie close together."""
-        sizes = self.equations.gross(self.chart.outward(y)) + np.abs(self(y)[1]).sum(axis=-1)
+        with np.errstate(over="ignore"):
+            sizes = self.equations.gross(self.chart.outward(y)) + np.abs(self(y)[1]).sum(axis=-1)
         sizes = np.where(np.isfinite(sizes), sizes, 0.0).max(axis=0)
         return np.where(sizes > 0, sizes, 1.0)

@@ -112,4 +112,5 @@ def _name(model: Model, present: tuple[Species, ...], states: tuple[int, ...], s
         return " + ".join(each.name for each in present)
     if not states:
         return "extinct"
-    return " + ".join(model.states[i] for i in states) + " only" if some else "all states"
+    permanent = " + ".join(model.states[i] for i in states)
+    return f"{permanent} only" if some else permanent if len(states) <= 3 else "all states"

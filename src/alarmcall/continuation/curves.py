@@ -10,6 +10,8 @@ from alarmcall.continuation.equations import solve
 
 # Points closer than this are the same point.
 SAME = 1e-7
+# A parameter that changes by less than this along a stretch of curve is constant there.
+FLAT = 1e-12
 
 
 def project(problem: Charted, guesses: np.ndarray, normals: np.ndarray) -> np.ndarray:
@@ -29,12 +31,13 @@ def project(problem: Charted, guesses: np.ndarray, normals: np.ndarray) -> np.nd
             active = active[size[active] > 1e-10]
             if not len(active):
                 break
-    points[~(size < SAME)] = np.nan
+    # Near a crossing rounding keeps the steps from shrinking further.
+    points[~(size < 10 * SAME)] = np.nan
     return points
 
 
 def orient(problem: Charted, points: np.ndarray, hints: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Return unit tangents on the side of ``hints``, and the sign and log of det[Jacobian; tangent].
+    """Return unit tangents on the side of ``hints``, and the sign and log of det[J; tangent].
 
     The determinant is zero where another curve crosses this one.
     """
@@ -74,13 +77,18 @@ class Curve:
     problem: Charted
     points: np.ndarray
     tangents: np.ndarray
-    #: Why it stops at its first and last point: "box", "closed", "stalled" or "endless".
+    #: Why it stops at its first and last point: "box", "far", "closed", "stalled" or "endless".
     ends: tuple[str, str] = ("box", "box")
 
     @property
     def closed(self) -> bool:
         """Whether the last point is the first again."""
         return self.ends[0] == "closed"
+
+    @property
+    def upright(self) -> bool:
+        """Whether the last coordinate, the parameter, is the same all along."""
+        return bool(np.ptp(self.points[:, -1]) < FLAT)
 
     @cached_property
     def positions(self) -> np.ndarray:
@@ -109,11 +117,11 @@ class Curve:
         points[np.linalg.norm(points - guesses, axis=1) > 0.01] = np.nan
         return points
 
-    def find(self, queries: np.ndarray) -> np.ndarray:
+    def find(self, queries: np.ndarray, tolerance: float = SAME) -> np.ndarray:
         """The position of each query point on the curve; NaN for one that is not on it."""
         found = np.full(len(queries), np.nan)
         if len(self.points) < 2:
-            found[np.abs(queries - self.points).max(axis=1) < SAME] = 0.0
+            found[np.abs(queries - self.points).max(axis=1) < tolerance] = 0.0
             return found
         starts, lengths = self.points[:-1], np.diff(self.positions)
         chords = np.diff(self.points, axis=0) / lengths[:, None]
@@ -131,10 +139,10 @@ class Curve:
             offsets = ((queries[rows] - guesses) * tangents).sum(axis=1)
             guesses += offsets[:, None] * tangents
             # Newton may fail at a crossing, where the cubic alone has to serve.
-            same = np.abs(guesses - queries[rows]).max(axis=1) < SAME
+            same = np.abs(guesses - queries[rows]).max(axis=1) < tolerance
             if not same.all():
                 moved = project(self.problem, guesses[~same], tangents[~same])
-                same[~same] = np.abs(moved - queries[rows[~same]]).max(axis=1) < SAME
+                same[~same] = np.abs(moved - queries[rows[~same]]).max(axis=1) < tolerance
             found[rows[same]] = (positions + offsets)[same]
         return found
 

@@ -8,20 +8,30 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from alarmcall.continuation.engines.choice import choose_engine
+from alarmcall.continuation.cycles import Family, follow_cycles
+from alarmcall.continuation.engines.auto07p import Auto07p
+from alarmcall.continuation.engines.choice import choose_engine, cycle_engine
 from alarmcall.continuation.labelling import coordinates, linearisation, presence, stacked, variable
 from alarmcall.continuation.stability import spectrum
 from alarmcall.continuation.survey import generator
 from alarmcall.continuation.system import Ranges, make_system
 from alarmcall.continuation.tracing import Traced, trace_diagram
 from alarmcall.datasets.provenance import provenance
-from alarmcall.errors import IncompleteWarning
+from alarmcall.errors import IncompleteWarning, InputError, finite_number
 from alarmcall.models.catalogue import ModelLike
 
 _INITIALS = {
-    "fold": "F", "transcritical": "T", "pitchfork": "P", "branch-point": "B", "hopf": "H",
-    "cycle-fold": "CF", "period-doubling": "PD", "torus": "TR",
-    "cusp": "CP", "bogdanov-takens": "BT", "generalized-hopf": "GH",
+    "fold": "F",
+    "transcritical": "T",
+    "pitchfork": "P",
+    "branch-point": "B",
+    "hopf": "H",
+    "cycle-fold": "CF",
+    "period-doubling": "PD",
+    "torus": "TR",
+    "cusp": "CP",
+    "bogdanov-takens": "BT",
+    "generalized-hopf": "GH",
 }
 
 
@@ -31,6 +41,8 @@ def diagram(
     *,
     parameters: Mapping[str, float] | None = None,
     engine: str | None = None,
+    cycles: bool = False,
+    max_period: float | None = None,
     seed: int = 0,
 ) -> xr.Dataset:
     """Trace every branch of equilibria over a range of one parameter.
@@ -48,6 +60,10 @@ def diagram(
         Values to use in place of the model's defaults.
     engine
         "auto07p" or "pydstool". By default, AUTO-07p if it is installed.
+    cycles
+        Whether to follow the periodic orbits from each Hopf point too. This needs AUTO-07p.
+    max_period
+        The period at which a family of cycles stops. By default, 30 times that at its start.
     seed
         Seeds the search for equilibria, where they cannot be solved for.
 
@@ -65,12 +81,25 @@ def diagram(
     ['transcritical', 'fold']
     """
     system = make_system(model, parameters, vary, varied=1)
-    rng, tracer = generator(seed), choose_engine(engine)
+    if max_period is not None and not (cycles and finite_number(max_period, "max_period") > 0):
+        raise InputError("The limit on the period must be positive, and goes with cycles.")
+    rng, tracer = generator(seed), cycle_engine(engine) if cycles else choose_engine(engine)
     traced = trace_diagram(system, tracer, rng)
+    families: list[Family] = []
+    if cycles and isinstance(tracer, Auto07p):
+        families, traced = follow_cycles(traced, tracer, max_period)
     ((name, span),) = system.ranges.items()
     data = _branch_variables(traced, name) | _special_variables(traced, name)
     data["audit_parameter"] = variable("audit", traced.audited, f"{name} at which it was audited")
-    attrs = provenance("diagram", system.recipe() | {"engine": tracer.name, "seed": seed})
+    if cycles:
+        data |= _cycle_variables(traced, families, name)
+    choices = {
+        "engine": tracer.name,
+        "cycles": bool(cycles),
+        "max_period": max_period,
+        "seed": seed,
+    }
+    attrs = provenance("diagram", system.recipe() | choices)
     attrs |= {"model": system.model.name, "varied": name, "range": np.array(span)}
     attrs |= verdict(tracer.name, traced.exact, traced.gaps, traced.notes)
     return xr.Dataset(data, coordinates(system), attrs)
@@ -153,3 +182,25 @@ def _special_variables(traced: Traced, name: str) -> dict[str, tuple]:
     return data | {
         "special_density": variable(("special", "state"), whole[:, :-1], "value of the state")
     }
+
+
+def _cycle_variables(traced: Traced, families: list[Family], name: str) -> dict[str, tuple]:
+    orbits = [orbit for family in families for orbit in family.orbits]
+    owners = np.repeat(np.arange(len(families)), [len(family.orbits) for family in families])
+    starts = [traced.specials.index(family.hopf) for family in families]
+    stable = [each.stable and not each.kind for each in orbits]
+    data = {
+        "orbit_parameter": variable("orbit", [each.parameter for each in orbits], name),
+        "orbit_period": variable("orbit", [each.period for each in orbits], "period"),
+        "orbit_stable": variable("orbit", stable, "is stable in the whole system", bool),
+        "orbit_family": variable("orbit", owners, "family of the orbit", np.int32),
+        "family_community": variable(
+            "family", [f.community.name for f in families], "species present", str
+        ),
+        "family_start": variable("family", starts, "special point at which it is born", np.int32),
+        "family_end": variable("family", [f.end for f in families], "why it stops", str),
+    }
+    for key, field in (("min", "lowest"), ("max", "highest"), ("mean", "mean")):
+        values = stacked((getattr(each, field) for each in orbits), traced.system.size)
+        data[f"orbit_{key}"] = variable(("orbit", "state"), values, f"{field} value over a period")
+    return data

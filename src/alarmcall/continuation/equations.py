@@ -99,4 +99,5 @@ def least_norm(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Return the shortest least-squares solution of each system; NaN where it is not finite."""
     finite = np.isfinite(matrices).all(axis=(-2, -1))
     inverses = np.linalg.pinv(np.where(finite[..., None, None], matrices, 0.0), rcond=1e-13)
-    return np.where(finite[..., None], (inverses @ right[..., None])[..., 0], np.nan)
+    with np.errstate(all="ignore"):
+        return np.where(finite[..., None], (inverses @ right[..., None])[..., 0], np.nan)

@@ -4,11 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from alarmcall.continuation.chart import Chart
 from alarmcall.continuation.communities import Community, Species
 from alarmcall.continuation.curves import SAME, Curve
 from alarmcall.continuation.stability import spectrum
 from alarmcall.continuation.system import System
 from alarmcall.continuation.zeros import Zero, find_zeros
+
+# How far from a crossing a curve may mislocate it.
+_BESIDE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,44 +34,83 @@ class Event:
     vanishing: tuple[Species, ...]
     #: An eigenvalue jumps across zero.
     abrupt: bool
+    #: Another curve of the community has found a crossing here.
+    crossed: bool = False
+
+    @property
+    def notable(self) -> bool:
+        """Whether it is a bifurcation, and not only the place where the curve passes a limit."""
+        return any(
+            (self.turns, self.real, self.frequency, self.invaders, self.vanishing, self.crossed)
+        )
+
+
+@dataclass(frozen=True)
+class Edges:
+    """Values that a curve's coordinates may pass: the chart's limits, and zero for a species."""
+
+    chart: Chart
+    columns: list[int]
+    #: The values in the model's units, and in the chart's.
+    values: np.ndarray
+    marks: np.ndarray
+
+    @classmethod
+    def of(cls, chart: Chart, species: list[int]) -> "Edges":
+        levels = {(column, end) for ends in chart.limits for column, end in enumerate(ends)}
+        levels |= {(column, 0.0) for column in species}
+        pairs = sorted(level for level in levels if np.isfinite(level[1]))
+        columns, values = [column for column, _ in pairs], np.array([end for _, end in pairs])
+        return cls(
+            chart, columns, values, chart.inward(values[:, None])[range(len(pairs)), columns]
+        )
+
+    def snapped(self, y: np.ndarray, zeros: list[Zero]) -> np.ndarray:
+        """A point in the model's units, exactly on the edges whose tests, the first, are zero."""
+        signed = self.chart.limits[0] < 0
+        signed[-self.chart.varied :] = True
+        # Rounding would leave 1e-19 where a signed value is zero.
+        point = self.chart.outward(np.where(signed & (np.abs(y) < 1e-15), 0.0, y))
+        for zero in zeros:
+            if zero.test < len(self.columns):
+                point[self.columns[zero.test]] = self.values[zero.test]
+        return point
 
 
 def find_events(system: System, community: Community, curve: Curve) -> list[Event]:
     """Locate the events of a curve, in order along it."""
     chart, own = curve.problem.chart, len(community.states)
-    levels = {(column, end) for ends in chart.limits for column, end in enumerate(ends)}
-    levels |= {(community.states.index(each.states[0]), 0.0) for each in community.species}
-    edges = sorted(level for level in levels if np.isfinite(level[1]))
-    columns = [column for column, _ in edges]
-    marks = chart.inward(np.array([end for _, end in edges])[:, None])[range(len(edges)), columns]
+    edges = Edges.of(chart, [community.states.index(each.states[0]) for each in community.species])
+    count = len(edges.columns)
     # The order is that of exactness, for the first zero of a place gives its point.
-    roles = ["edge"] * len(edges) + ["invader"] * len(community.absent) + ["resident"] * own
+    roles = ["edge"] * count + ["invader"] * len(community.absent) + ["resident"] * own
+
+    tilt = np.inf if curve.upright else 1e-11
+    nudge = 1e-14 * np.eye(own + 1)[-1]
 
     def tests(y: np.ndarray, tangents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        found = spectrum(system, community, chart.outward(y))
+        # What a nudge of the parameter within its rounding error changes is noise too.
+        found = spectrum(system, community, chart.outward(np.vstack([y, y + nudge])))
         modes = [*found.invaders, *range(own)]
-        values = [y[:, columns] - marks, found.eigenvalues.real[:, modes], tangents[:, -1:]]
-        noise = [
-            np.full(values[0].shape, 1e-12),
-            found.noise[:, modes],
-            np.full((len(y), 1), 1e-10),
-        ]
+        real, nudged = found.eigenvalues.real[:, modes].reshape(2, len(y), -1)
+        with np.errstate(invalid="ignore"):
+            doubt = found.noise[: len(y), modes] + np.nan_to_num(np.abs(real - nudged))
+        values = [y[:, edges.columns] - edges.marks, real, tangents[:, -1:]]
+        noise = [np.full(values[0].shape, 1e-12), doubt, np.full((len(y), 1), tilt)]
         return np.hstack(values), np.hstack(noise)
 
     events = []
-    for zeros in _places(find_zeros(curve, tests)):
+    for zeros in places(find_zeros(curve, tests)):
         best = min(zeros, key=lambda zero: (max(zero.error, 1e-11), zero.test))
-        point = chart.outward(best.point)
-        for column, end in (edges[zero.test] for zero in zeros if zero.test < len(edges)):
-            point[column] = end
+        point = edges.snapped(best.point, zeros)
         vanishing = []
         for species in community.species:
             members = [community.states.index(state) for state in species.states]
             if not point[members].all() and np.abs(best.point[members]).max() < SAME + best.error:
                 point[members] = 0.0
                 vanishing.append(species)
-        spectral = [zero for zero in zeros if len(edges) <= zero.test < len(roles)]
-        smooth = {zero.test - len(edges) for zero in spectral if not zero.abrupt}
+        spectral = [zero for zero in zeros if count <= zero.test < len(roles)]
+        smooth = {zero.test - count for zero in spectral if not zero.abrupt}
         invaders = tuple(each for i, each in enumerate(community.absent) if i in smooth)
         modes = [i for i in range(own) if i + len(community.absent) in smooth]
         there = spectrum(system, community, point[None])
@@ -90,7 +133,55 @@ def find_events(system: System, community: Community, curve: Curve) -> list[Even
     return events
 
 
-def _places(zeros: list[Zero]) -> list[list[Zero]]:
+def adopt_crossings(curve: Curve, events: list[Event], others: list[Event]) -> None:
+    """Put among a curve's ``events`` the crossings with it that another curve has located.
+
+    A curve sees a crossing badly if none of its own eigenvalues passes through zero there, as
+    at the turn of a pitchfork. What it made of the place gives way to the other's finding.
+    """
+    for other in others:
+        if other.real <= other.turns or other.vanishing:
+            continue
+        y = curve.problem.chart.inward(other.point)
+        position = curve.find(y[None], SAME + 10 * other.error)[0]
+        if np.isnan(position):
+            continue
+        near = [event for event in events if abs(event.position - position) < _BESIDE]
+        vague = [
+            event
+            for event in near
+            if not (event.frequency or event.invaders or event.vanishing)
+            and (event.turns or event.real or event.abrupt)
+            and (not event.real or event.error > max(1e-9, other.error))
+        ]
+        there = [event for event in near if abs(event.position - position) < SAME + 3 * other.error]
+        if any(event not in vague for event in there):
+            continue
+        folds = [event.position for event in events if event.turns and event not in vague]
+        turns = _turns_back(curve, position, y[-1], folds)
+        adopted = Event(position, other.point, other.error, turns, 0, 0.0, (), (), False, True)
+        events[:] = [*(event for event in events if event not in vague), adopted]
+
+
+def _turns_back(curve: Curve, position: float, level: float, folds: list[float]) -> bool:
+    """Whether the parameter leaves ``level`` the same way on both sides, folds apart."""
+    offsets, rises = curve.positions - position, curve.points[:, -1] - level
+    if curve.closed:
+        offsets = (offsets + curve.positions[-1] / 2) % curve.positions[-1] - curve.positions[
+            -1
+        ] / 2
+    # Stay nearer than any fold, and far enough off for the difference to be more than rounding.
+    clear = min((abs(fold - position) for fold in folds), default=np.inf)
+    offsets = np.append(offsets[np.abs(rises) > 3e-14 * max(1, abs(level))], [-np.inf, np.inf])
+    nearest = [offsets[offsets < 0].max(), offsets[offsets > 0].min()]
+    if curve.upright or not np.isfinite(nearest).all():
+        return False
+    reach = min(clear, max(np.abs(nearest).max(), min(_BESIDE, curve.positions[-1] / 8)))
+    sides = curve.at(position + reach * np.array([-1, 1]))[:, -1] - level
+    return bool(sides.prod() > 0)
+
+
+def places(zeros: list[Zero]) -> list[list[Zero]]:
     """Group the zeros that lie at one point of the curve."""
     places: list[list[Zero]] = []
     for zero in zeros:

@@ -8,7 +8,7 @@ import numpy as np
 
 from alarmcall.continuation.arcs import arc_at, is_sound
 from alarmcall.continuation.chart import MARGIN, Charted
-from alarmcall.continuation.curves import SAME, Curve, null_space, orient, project, unit
+from alarmcall.continuation.curves import FLAT, SAME, Curve, null_space, orient, project, unit
 from alarmcall.continuation.engines.protocol import Engine, Run
 from alarmcall.continuation.equations import least_norm
 
@@ -60,6 +60,9 @@ def _one_way(engine: Engine, problem: Charted, start: np.ndarray, tangent: np.nd
         )
         if len(new.points) >= count:
             step = min(STEP, step * _SHRINK)
+        elif _asymptotic(points, problem.chart.varied):
+            end = "far"
+            break
         elif problem.chart.room(points[-1]) < MARGIN - 2 * step:
             # Trouble well outside the region asked for is no concern of ours.
             end = "box"
@@ -73,6 +76,12 @@ def _one_way(engine: Engine, problem: Charted, start: np.ndarray, tangent: np.nd
             end = "stalled"
             break
     return Curve(problem, points, tangents, ("start", end))
+
+
+def _asymptotic(points: np.ndarray, varied: int) -> bool:
+    """Whether a curve has long run on at one value of its parameters, as it may until overflow."""
+    recent = points[np.abs(points - points[-1])[:, -varied:].max(axis=1) < FLAT]
+    return bool(np.ptp(recent, axis=0).max() > 1)
 
 
 def _vetted(problem: Charted, start: np.ndarray, tangent: np.ndarray, raw: np.ndarray) -> Curve:

@@ -11,7 +11,8 @@ from alarmcall.errors import InputError
 MAX_ROOTS = 100
 
 # Starts in one round, shared among the settings, and the fewest for any one setting.
-_BUDGET, _FEWEST = 450, 18
+# Small communities, which are cheap, get eight times as many.
+_BUDGET, _FEWEST = 150, 9
 
 
 def search(
@@ -27,9 +28,11 @@ def search(
     a large model, so the search also assembles: it adds the missing species to known states.
     """
     finder = RootFinder(system, community)
-    count = max(_FEWEST, _BUDGET // len(settings)) * (3 if finder.size <= 3 else 1)
-    owners = np.repeat(np.arange(len(settings)), count)
     found = [np.empty((0, len(finder.equations.unknowns))) for _ in settings]
+    if system.is_hopeless(community):
+        return [Roots(points) for points in found]
+    count = max(_FEWEST, _BUDGET // len(settings)) * (8 if finder.size <= 4 else 1)
+    owners = np.repeat(np.arange(len(settings)), count)
 
     def attempt(states: np.ndarray, owners: np.ndarray) -> int:
         points, good = finder.converge(np.hstack([states, settings[owners]]))
@@ -66,8 +69,10 @@ def roam(
     any fixed setting to cut.
     """
     fixed = RootFinder(system, community)
+    if system.is_hopeless(community):
+        return np.empty((0, len(fixed.equations.unknowns)))
     low, high = system.limits[:, system.size :]
-    settings = rng.uniform(low, high, (_BUDGET // 2, len(low)))
+    settings = rng.uniform(low, high, (_BUDGET if fixed.size <= 4 else _BUDGET // 3, len(low)))
     states = np.vstack([_blind(fixed, len(settings), rng), _assembled(fixed, known, settings, rng)])
     finder = RootFinder(system, community, roaming=True)
     points, good = finder.converge(np.hstack([states, np.vstack([settings, settings])]))
@@ -151,6 +156,8 @@ def _sorted_out(finder: RootFinder, points: np.ndarray) -> Roots:
 def _on_continuum(finder: RootFinder, points: np.ndarray) -> np.ndarray:
     """Whether one can walk from each root along a null vector and still be on roots."""
     lying = np.zeros(len(points), bool)
+    if not len(points):
+        return lying
     with np.errstate(all="ignore"):
         units = finder.units(points)
         # A state at zero has no size of its own to step by.

@@ -52,6 +52,11 @@ class RootFinder:
         """The columns of each species."""
         return [list(map(self.community.states.index, s.states)) for s in self.community.species]
 
+    @cached_property
+    def _solitary(self) -> np.ndarray:
+        """Which free coordinates are densities that are species by themselves."""
+        return np.array([[i] in self.groups for i in range(self.free)]) & ~self.signed
+
     def units(self, points: np.ndarray, reach: np.ndarray | float = 0.0) -> np.ndarray:
         """The size of a unit step: a density itself, or more for what may pass through zero."""
         units = np.abs(points[:, : self.free]) + self.signed * reach
@@ -66,6 +71,7 @@ class RootFinder:
         slopes = np.where(states > 0, np.abs(matrix[:, :, : self.size]) * states, 0.0)
         sizes = self.equations.gross(points) + slopes.sum(axis=2)
         sizes[sizes == 0] = 1.0
+        sizes[np.isinf(sizes)] = np.nan
         for members in self.groups:
             if not self.system.deflated[self.community.states[members[0]]]:
                 # Divide by the species' total, or Newton falls into the root where it is absent.
@@ -93,16 +99,23 @@ class RootFinder:
         points = starts.copy()
         reach = np.abs(starts[:, : self.free])
         kinds = np.arange(len(points)) % 3 * varied if not self.roaming else np.full(len(points), 2)
-        active = np.arange(len(points))
+        active, strikes = np.arange(len(points)), np.zeros(len(points), int)
+        hopeless = False
         with np.errstate(all="ignore"):
-            for _ in range(iterations):
-                if not len(active):
+            for done in range(iterations):
+                # Late on, only those near a root are worth more steps, as at a double root.
+                if not len(active) or (done > 20 + 2 * self.system.decades and hopeless):
                     break
                 units = self.units(points[active], reach[active])
                 residuals, matrix = self.linearise(points[active], units)
                 step = self._step(residuals, matrix, kinds[active])
+                hopeless = not (np.abs(residuals).max(axis=1) < 1e-4).any()
                 moving = np.isfinite(step).all(axis=1)
                 points[active[moving], : self.free] += (step * units)[moving]
+                # A species that no longer matters, and is still pushed down, is not coming back.
+                fading = (step < -0.9) & (np.abs(matrix).max(axis=1) < 1e-4) & self._solitary
+                strikes[active] = (strikes[active] + 1) * fading.any(axis=1)
+                moving &= strikes[active] < 3
                 # A root at zero is approached for ever; one at infinity is no root.
                 ratio = np.abs(points[active, : self.free]) / reach[active]
                 lost = ((ratio < 1e-25) | (ratio > 1e25)) & (reach[active] > 0)
@@ -159,8 +172,17 @@ class RootFinder:
             errors[near] = self.error(points[near])
         inside = ((points >= self.limits[0]) & (points <= self.limits[1])).all(axis=1)
         good = (errors <= TOLERANCE) & inside
-        good[good] = self._all_present(points[good])
+        good[good] = self._all_present(points[good]) & ~self._swamped(points[good])
         return points, good
+
+    def _swamped(self, points: np.ndarray) -> np.ndarray:
+        """Where one exponential drowns all other terms, every point seems to be a root."""
+        halved = np.hstack([points[:, : self.size] / 2, points[:, self.size :]])
+        swamped = (self.equations.gross(points) > 1e5 * self.equations.gross(halved)).any(axis=1)
+        if swamped.any():
+            matrices = self.linearise(points[swamped], self.units(points[swamped]))[1]
+            swamped[swamped] = np.linalg.svd(np.nan_to_num(matrices))[1][:, -1] < 1e-10
+        return swamped
 
     def _all_present(self, points: np.ndarray) -> np.ndarray:
         """Reject what belongs to a smaller community, or is only an asymptote."""

@@ -52,10 +52,7 @@ def _meetings(atlas: Atlas) -> list[Meeting]:
     for track in atlas.tracks:
         own = track.curve.problem.chart
         for event in track.events:
-            notable = (
-                event.turns or event.real or event.frequency or event.invaders or event.vanishing
-            )
-            if not notable or not own.allows(own.inward(event.point)):
+            if not event.notable or not own.allows(own.inward(event.point)):
                 continue
             place = chart.inward(system.whole(track.community, event.point))
             for other, meeting in meetings:
@@ -74,6 +71,8 @@ def _named(system: System, meeting: Meeting) -> list[SpecialPoint]:
     )
     events = tuple(event for _, event in meeting)
     place = (track.community, system.whole(track.community, best.point), best.error, events)
+    if best.vanishing and best.point[-1] in system.limits[:, -1] and len(events) == 1:
+        return []
     points = []
     if kind := _crossing(meeting):
         points.append(SpecialPoint(kind, *place, invaders=best.invaders))
@@ -92,8 +91,10 @@ def _crossing(meeting: Meeting) -> str:
     boundary = any(event.invaders or event.vanishing for event in events)
     if not (boundary or len(events) > 1 or events[0].real > events[0].turns):
         return ""
-    upright = any(np.ptp(track.curve.points[:, -1]) < 1e-9 for track, _ in meeting)
+    upright = any(track.curve.upright for track, _ in meeting)
     multiple = any(event.real + len(event.invaders) > 1 for event in events)
-    if multiple or upright or len(events) > 2 or not (boundary or len(events) == 2):
+    # With no eigenvalue through zero, a branch has run into a singularity, as N/K has at K = 0.
+    simple = any(event.invaders for event in events) or (len(events) == 2 and not boundary)
+    if multiple or upright or len(events) > 2 or not simple:
         return "branch-point"
     return "pitchfork" if any(event.turns for event in events) else "transcritical"

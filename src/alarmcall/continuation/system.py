@@ -76,7 +76,7 @@ class System:
 
     @cached_property
     def decades(self) -> float:
-        """How many powers of ten from 1 the model's numbers reach. Its densities lie about there."""
+        """How many powers of ten from 1 the model's numbers, and so its densities, reach."""
         numbers = [*self.values.values(), *self.limits.flat, *self.model.initial.values()]
         numbers += _constants(self.model.rates)
         return max((abs(math.log10(abs(x))) for x in numbers if 0 < abs(x) < math.inf), default=0)
@@ -89,6 +89,21 @@ class System:
         """The conditions for an equilibrium of one community."""
         values = np.array([self.values.get(each.name, community.nil) for each in self.symbols])
         return Equations(self.kernel, community.states, tuple(self.columns(community)), values)
+
+    def is_hopeless(self, community: Community) -> bool:
+        """Whether some member only ever dies or only grows, whatever the densities."""
+        order = [*self.model.states, *self.values]
+        columns = [*community.states, *map(order.index, self.ranges)]
+        residuals, matrix = self.equations(community)(self._probes[:, columns])
+        constant = (matrix[:, :, : len(community.states)] == 0).all(axis=(0, 2))
+        if not constant.any():
+            return False
+        # Zero slopes at every probe are not proof where a rate has a step, so ask the expression.
+        rows = np.array(community.states)[
+            constant & ((residuals > 0).all(0) | (residuals < 0).all(0))
+        ]
+        present = {self.symbols[state] for state in community.states}
+        return any(not self.kernel.expressions[row].free_symbols & present for row in rows)
 
     def whole(self, community: Community, points: np.ndarray) -> np.ndarray:
         """Fill in the absent states."""

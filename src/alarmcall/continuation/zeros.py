@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from alarmcall.continuation.arcs import Arc, arc_at
+from alarmcall.continuation.arcs import Arc, arc_at, is_sound
 from alarmcall.continuation.curves import Curve, orient
 
 # Points and unit tangents in; a row of values, and one of their noise levels, out for each point.
 Tests = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
-_EXACT = 3e-14
+_EXACT = 1e-13
 _GRID = np.linspace(-1, 1, 16)
 
 
@@ -109,23 +109,26 @@ def _hidden(
 
 
 def _locate(curve: Curve, tests: Tests, test: int, ends: np.ndarray, values: np.ndarray) -> Zero:
-    """Find the zero on an arc, and shorten the arc for as long as that makes it more exact."""
+    """Find the zero on an arc, and change the arc's length for as long as that helps."""
     size, rising = np.abs(values).sum(), values[1] > 0
     centre = ends[0] + (ends[1] - ends[0]) * abs(values[0]) / size
     radius = 1.3 * max(centre - ends[0], ends[1] - centre)
-    best = None
-    for _ in range(4):
-        arc = arc_at(curve, centre, radius)
-        zero = _zero_on(arc, tests, test, rising, size) if np.isfinite(arc.error) else None
-        if zero is None or (best is not None and zero.error > best.error / 2):
-            break
-        best, centre, radius = zero, zero.position, radius / 3
-        if best.error < _EXACT * max(1, np.abs(best.point).max()):
-            break
-    if best is not None and best.error < 1e-9:
-        return best
+    best: tuple[Zero, Arc] | None = None
+    # A shorter arc fits a bend better. A longer one keeps its nodes further from a crossing.
+    for factors in ((1, 1 / 3, 1 / 9, 1 / 27), (2, 4)):
+        for factor in factors:
+            arc = arc_at(curve, centre, factor * radius)
+            if best is not None and arc.error > best[1].error / 2:
+                break
+            if not np.isfinite(arc.error) or not (zero := _zero_on(arc, tests, test, rising, size)):
+                break
+            best, centre = (zero, arc), zero.position
+            if arc.error < _EXACT * max(1, np.abs(zero.point).max()):
+                return zero
+    if best is not None and (best[1].error < 1e-9 or is_sound(curve, best[1])):
+        return best[0]
     bisected = _bisect(curve, tests, test, ends, values)
-    return best if best is not None and 10 * best.error < bisected.error else bisected
+    return best[0] if best is not None and 10 * best[1].error < bisected.error else bisected
 
 
 def _zero_on(arc: Arc, tests: Tests, test: int, rising: bool, size: float) -> Zero | None:

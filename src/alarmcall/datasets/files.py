@@ -25,6 +25,10 @@ _MARKS = (
 )
 
 
+class _MixedEncodings(Exception):
+    """Reading such a file in either encoding would garble some of it."""
+
+
 def read_text(path: PathLike, *, max_bytes: int) -> str:
     """Read a text file in any common encoding, with every line ending turned into ``\\n``."""
     try:
@@ -36,6 +40,10 @@ def read_text(path: PathLike, *, max_bytes: int) -> str:
         raise InputError(f"'{path}' is larger than the limit of {max_bytes:,} bytes.")
     try:
         text = _decode(raw)
+    except _MixedEncodings as error:
+        raise InputError(
+            f"'{path}' is UTF-8 but for a stray byte in line {error}. Retype that line."
+        ) from None
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:
@@ -54,7 +62,9 @@ def _decode(raw: bytes) -> str:
         return raw.decode("utf-16-be")
     try:
         return raw.decode("utf-8")
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        if not raw.decode("utf-8", "ignore").isascii():
+            raise _MixedEncodings(raw.count(b"\n", 0, error.start) + 1) from None
         return raw.decode("cp1252")
 
 

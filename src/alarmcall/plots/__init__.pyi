@@ -1,5 +1,7 @@
 from .bifurcations import branches as branches
 from .bifurcations import diagram as diagram
+from .communities import assembly as assembly
+from .communities import facilitation as facilitation
 from .comparisons import differences as differences
 from .comparisons import networks as networks
 from .comparisons import summary as summary
@@ -8,6 +10,8 @@ from .fits import regression as regression
 from .fits import residuals as residuals
 from .landscapes import animation as animation
 from .landscapes import landscape as landscape
+from .outcomes import regimes as regimes
+from .portraits import portrait as portrait
 from .run_series import census as census
 from .sensitivity import morris as morris
 from .sensitivity import sobol as sobol

@@ -8,12 +8,21 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Annotation
 
 MARKERS = {
-    "fold": "o", "transcritical": "s", "pitchfork": "^", "branch-point": "D", "hopf": "*",
-    "cycle-fold": "h", "period-doubling": "v", "torus": "P",
-    "cusp": "^", "bogdanov-takens": "s", "generalized-hopf": "*",
+    "fold": "o",
+    "transcritical": "s",
+    "pitchfork": "^",
+    "branch-point": "D",
+    "hopf": "*",
+    "cycle-fold": "h",
+    "period-doubling": "v",
+    "torus": "P",
+    "cusp": "^",
+    "bogdanov-takens": "s",
+    "generalized-hopf": "*",
 }
 _NAMES = {
-    "hopf": "Hopf", "bogdanov-takens": "Bogdanov–Takens",
+    "hopf": "Hopf",
+    "bogdanov-takens": "Bogdanov–Takens",
     "generalized-hopf": "generalized Hopf",
 }
 _FONT = 8

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -84,7 +84,8 @@ def branches(
 
 def community_label(name: str) -> str:
     """Typeset the name of a community, such as ``N1 + N2``."""
-    return " ".join(map(label, name.split(" ")))
+    # A plus sign would read as a sum of densities.
+    return " ".join("&" if word == "+" else label(word) for word in name.split(" "))
 
 
 def _colours(result: xr.Dataset) -> dict[str, str]:
@@ -107,11 +108,8 @@ def _draw_lines(result: xr.Dataset, state: str, ax: Axes) -> None:
             if y[rows].any():
                 ax.plot(x[rows][run], y[rows][run], color=colours[community], **_STYLES[solid])
             else:
-                on_axis.append((solid, x[rows][run].min(), x[rows][run].max()))
-    # Dashed lines on top of each other would look solid, so those at zero are drawn as one.
-    for solid in (False, True):
-        for span in _union([(low, high) for flag, low, high in on_axis if flag == solid]):
-            ax.plot(span, (0, 0), color=GREY, **_STYLES[solid] | {"zorder": 2})
+                on_axis.append((not solid, i, x[rows][run].min(), x[rows][run].max()))
+    _draw_zero_line(result, ax, sorted(on_axis), colours)
     extent += _draw_cycles(result, state, ax, colours)
     values = np.concatenate(extent)
     low, high = (values.min(), values.max()) if len(values) else (0.0, 1.0)
@@ -127,14 +125,29 @@ def _runs(stable: np.ndarray, special: np.ndarray) -> list[tuple[bool, slice]]:
     return [(bool(solid[a]), slice(a, b + 1)) for a, b in pairwise(edges)]
 
 
-def _union(spans: list[tuple[float, float]]) -> list[list[float]]:
-    merged: list[list[float]] = []
-    for low, high in sorted(spans):
-        if merged and low <= merged[-1][1]:
-            merged[-1][1] = max(merged[-1][1], high)
-        else:
-            merged.append([low, high])
-    return merged
+def _draw_zero_line(
+    result: xr.Dataset,
+    ax: Axes,
+    runs: list[tuple[bool, int, float, float]],
+    colours: dict[str, str],
+) -> None:
+    """Draw the branches that lack this state. Piled up, their dashes would look solid.
+
+    So each stretch shows one of them, a stable one if there is one, and extinction on top.
+    """
+    names = result.branch_community.values
+    edges = sorted({end for *_, low, high in runs for end in (low, high)})
+
+    def shown(span: tuple[float, float]) -> tuple[bool, int] | None:
+        return next((run[:2] for run in runs if run[2] <= span[0] and span[1] <= run[3]), None)
+
+    lines = [run for run in runs if names[run[1]] == "extinct"]
+    for choice, group in groupby(pairwise(edges), shown):
+        if choice is not None and names[choice[1]] != "extinct":
+            spans = list(group)
+            lines.insert(0, (*choice, spans[0][0], spans[-1][1]))
+    for dashed, branch, *span in lines:
+        ax.plot(span, (0, 0), color=colours[names[branch]], **_STYLES[not dashed] | {"zorder": 2})
 
 
 def _in_view(x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -170,7 +183,7 @@ def _draw_cycles(
 def _draw_points(result: xr.Dataset, state: str, ax: Axes, labels: bool) -> None:
     y = result.special_density.sel(state=state).values
     owner = result.state_species.sel(state=state).item()
-    # A point of a community without this state belongs here only if this state's branch starts there.
+    # A point that lacks this state belongs here only if a branch with it starts there.
     rows = [
         i
         for i, (community, invader) in enumerate(

@@ -43,10 +43,23 @@ class Auto07p:
         frame[:, -1] = run.direction
         weights = 1 / run.problem.row_sizes(run.start[None])
         constants = {
-            "NDIM": size, "IPS": 0, "ICP": [1], "NPAR": 2, "ILP": 0, "ISP": 0, "MXBF": 0,
-            "DS": run.step / 2, "DSMIN": run.step / 1000, "DSMAX": run.step,
-            "NMX": run.count + 1, "EPSL": 1e-9, "EPSU": 1e-9, "EPSS": 1e-4,
-            "UZSTOP": {2: 0.0}, "PAR": {1: 0.0}, "U": dict.fromkeys(range(1, size + 1), 0.0),
+            "NDIM": size,
+            "IPS": 0,
+            "ICP": [1],
+            "NPAR": 2,
+            "ILP": 0,
+            "ISP": 0,
+            "MXBF": 0,
+            "DS": run.step / 2,
+            "DSMIN": run.step / 1000,
+            "DSMAX": run.step,
+            "NMX": run.count + 1,
+            "EPSL": 1e-9,
+            "EPSU": 1e-9,
+            "EPSS": 1e-4,
+            "UZSTOP": {2: 0.0},
+            "PAR": {1: 0.0},
+            "U": dict.fromkeys(range(1, size + 1), 0.0),
         }
         solutions = self.solve(run.problem, weights, run.start, frame, constants)[0]
         rows = [

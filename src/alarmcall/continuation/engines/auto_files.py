@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,16 @@ class Solution:
     #: A row for each time of the mesh: the time, then the states. An equilibrium has one row.
     table: np.ndarray
     parameters: np.ndarray
+    label: int
+    #: As AUTO wrote it, and will read it from ``fort.3`` to start again.
+    text: str
+
+    def labelled_as_hopf(self) -> "Solution":
+        """The same point, with the code from which AUTO starts a family of cycles."""
+        head, _, body = self.text.partition("\n")
+        fields = head.split()
+        fields[2] = "3"
+        return replace(self, code=3, text=" ".join(fields) + "\n" + body)
 
 
 def constants_text(constants: Mapping[str, Any]) -> str:
@@ -48,15 +58,18 @@ def read_solutions(text: str) -> list[Solution]:
     lines, solutions, at = text.splitlines(), [], 0
     while at < len(lines):
         head = lines[at].split()
-        code, times, columns, length, count = (int(head[i]) for i in (2, 6, 7, 8, 11))
+        code, label, times, columns, length, count = (int(head[i]) for i in (2, 3, 6, 7, 8, 11))
         if at + length >= len(lines):
             break
-        block = " ".join(lines[at + 1 : at + 1 + length])
+        whole = "\n".join(lines[at : at + 1 + length]) + "\n"
+        # Between the states and the parameters lie derivatives, which only AUTO needs.
+        words = whole.split()[len(head) :]
+        words = words[: times * columns] + words[-count:]
         try:
-            numbers = np.array(block.split(), dtype=float)
+            numbers = np.array(words, dtype=float)
         except ValueError:
-            numbers = np.array(_BARE_EXPONENT.sub("E", block).split(), dtype=float)
-        table = numbers[: times * columns].reshape(times, columns)
-        solutions.append(Solution(code, table, numbers[-count:]))
+            numbers = np.array([_BARE_EXPONENT.sub("E", word) for word in words], dtype=float)
+        table = numbers[:-count].reshape(times, columns)
+        solutions.append(Solution(code, table, numbers[-count:], label, whole))
         at += 1 + length
     return solutions

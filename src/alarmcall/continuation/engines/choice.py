@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from alarmcall.continuation.engines.auto07p import Auto07p
+from alarmcall.continuation.engines.auto_build import INSTALL_LINE
 from alarmcall.continuation.engines.protocol import Engine, timeout
 from alarmcall.continuation.engines.pydstool import PyDSTool
 from alarmcall.errors import InputError, unknown_name
@@ -26,3 +27,14 @@ def choose_engine(name: str | None) -> Engine:
         except InputError as error:
             reasons.append(str(error))
     raise InputError(" ".join(reasons))
+
+
+def cycle_engine(name: str | None) -> Engine:
+    """Return AUTO-07p, the one engine that follows cycles, or say what is needed."""
+    need = "Following cycles needs AUTO-07p; Hopf points and their criticality do not."
+    if str(name).lower() == PyDSTool.name:
+        raise InputError(f"{need} Choose the engine auto07p. To install it: {INSTALL_LINE}")
+    try:
+        return choose_engine(name or Auto07p.name)
+    except InputError as error:
+        raise InputError(f"{need} {error}") from None

@@ -38,11 +38,19 @@ class PyDSTool:
         """See ``Engine.trace``."""
         equations, chart = run.problem.equations, run.problem.chart
         job = {
-            "source": equations.kernel.python, "values": equations.values,
-            "unknowns": np.array(equations.unknowns), "picks": equations.picks,
-            "centre": chart.centre, "scale": chart.scale, "gain": chart.gain, "box": chart.box,
-            "start": run.start, "direction": run.direction, "step": run.step,
-            "count": run.count, "weights": 1 / run.problem.row_sizes(run.start[None]),
+            "source": equations.kernel.python,
+            "values": equations.values,
+            "unknowns": np.array(equations.unknowns),
+            "picks": equations.picks,
+            "centre": chart.centre,
+            "scale": chart.scale,
+            "gain": chart.gain,
+            "box": chart.box,
+            "start": run.start,
+            "direction": run.direction,
+            "step": run.step,
+            "count": run.count,
+            "weights": 1 / run.problem.row_sizes(run.start[None]),
         }
         return worker_of(os.getpid()).ask(job)
 

@@ -1,0 +1,124 @@
+"""``alarmcall regimes``."""
+
+import argparse
+from typing import Any
+
+from alarmcall.cli import continuation_report as report
+from alarmcall.cli import options, output
+from alarmcall.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_model(parser)
+    options.add_repeated(parser, "--vary", "NAME=LO:HI", "a parameter and its range (give two)")
+    parser.add_argument("--grid", default="100", metavar="N[xM]", help="cells (default: 100)")
+    parser.add_argument("--no-curves", action="store_true", help="compute the map alone")
+    options.add_engine(parser)
+    report.add_search_options(parser)
+    options.add_outputs(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    vary, parameters = options.ranges(args.vary), options.assignments(args.set)
+    try:
+        grid = [int(count) for count in args.grid.lower().split("x")]
+    except ValueError:
+        raise InputError(f"--grid takes N or NxM, such as 200x100, not '{args.grid}'.") from None
+    output.check_outputs(args, args.model)
+    model = report.bounded_model(args)
+
+    from alarmcall import plots
+    from alarmcall.continuation.regime_maps import regimes
+
+    result = regimes(
+        model,
+        vary,
+        parameters=parameters,
+        grid=grid[0] if len(grid) == 1 else grid,
+        curves=not args.no_curves,
+        engine=args.engine,
+        seed=args.seed,
+    )
+    output.deliver(
+        args, result, as_text=_as_text, as_json=_as_json, draw=lambda r: plots.regimes(r)
+    )
+    return report.exit_status(result)
+
+
+def _as_json(result: Any) -> dict[str, Any]:
+    def place(parameters: Any, densities: Any) -> dict[str, Any]:
+        return {
+            "parameters": report.by_name(result.varied, parameters),
+            "state": report.by_name(result.state, densities),
+        }
+
+    specials = [
+        {key: result[f"special_{key}"].values[i] for key in ("kind", "label", "community")}
+        | place(result.special_parameter.values[i], result.special_density.values[i])
+        for i in range(result.sizes["special"])
+    ]
+    curves = [
+        {key: result[f"curve_{key}"].values[i] or None for key in ("kind", "community", "invader")}
+        | place(
+            *(
+                result[name].values[result.point_curve.values == i]
+                for name in ("parameter", "density")
+            )
+        )
+        for i in range(result.sizes["curve"])
+    ]
+    index = result.regime_index
+    regimes = [
+        {
+            "outcome": name,
+            "stable_states": result.regime_states.values[i],
+            "share": (index.values == i).mean(),
+        }
+        for i, name in enumerate(result.regime_outcome.values)
+    ]
+    axes = {
+        name: result[dim].values
+        for name, dim in zip(result.varied.values, index.dims[::-1], strict=True)
+    }
+    content = {"special_points": specials, "curves": curves, "regimes": regimes}
+    return report.trust(result) | content | {"map": {"parameters": axes, "regime": index.values}}
+
+
+def _as_text(result: Any) -> str:
+    content, names = _as_json(result), result.varied.values.tolist()
+    spans = " and ".join(
+        f"{n} from {a:g} to {b:g}" for n, (a, b) in zip(names, result["range"].values, strict=True)
+    )
+    rows, columns = result.regime_index.shape
+    regimes = [
+        [each["outcome"], each["stable_states"], 100 * each["share"]] for each in content["regimes"]
+    ]
+    curves = [
+        [each["kind"], each["community"], each["invader"] or ""]
+        + [f"{x.min():.6g} to {x.max():.6g}" for x in each["parameters"].values()]
+        for each in content["curves"]
+    ]
+    specials = [
+        [each["label"], each["kind"], *each["parameters"].values(), *each["state"].values()]
+        for each in content["special_points"]
+    ]
+    verdict = [
+        "Each cell was " + ("solved exactly." if content["method"] == "exact" else "searched.")
+    ]
+    if not content["complete"]:
+        verdict.append("INCOMPLETE: " + " ".join(content["gaps"]))
+    elif content["engine"]:
+        verdict.append(
+            f"Each change of outcome has a curve beside it, traced by {content['engine']}."
+        )
+    return report.paragraphs(
+        [
+            f"{report.heading(result)}\n{spans}, in {columns} by {rows} cells",
+            output.table(["outcome", "stable equilibria", "% of map"], regimes, digits=3),
+            output.table(["curve", "community", "invader", *names], curves) if curves else "",
+            output.table(["point", "kind", *names, *result.state.values], specials, digits=10)
+            if specials
+            else "",
+            "\n".join([*report.notes(result), *verdict]),
+        ]
+    )

@@ -1,0 +1,172 @@
+"""One bifurcation followed in two parameters, with the points of codimension two on it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from alarmcall.continuation.branches import Stretch, stretches
+from alarmcall.continuation.chart import Chart
+from alarmcall.continuation.communities import Community, Species
+from alarmcall.continuation.curves import Curve, null_space, project
+from alarmcall.continuation.engines.protocol import Engine
+from alarmcall.continuation.events import Edges, places
+from alarmcall.continuation.extended import Extended
+from alarmcall.continuation.following import follow
+from alarmcall.continuation.hopf import first_lyapunov
+from alarmcall.continuation.stability import spectrum
+from alarmcall.continuation.system import System
+from alarmcall.continuation.zeros import Zero, find_zeros
+
+
+@dataclass(frozen=True, eq=False)
+class Boundary:
+    """A curve of folds, invasions, crossings or Hopf points of one community."""
+
+    kind: str
+    community: Community
+    invader: Species | None
+    curve: Curve
+    #: Its parts within the limits, as points of the community.
+    parts: list[np.ndarray]
+    #: The kind and the point of each cusp, Bogdanov-Takens and generalized Hopf point.
+    specials: list[tuple[str, np.ndarray]]
+
+    def holds(self, point: np.ndarray) -> bool:
+        """Whether a bifurcation of this kind, at a point of the community, lies on this curve."""
+        curve, shared = self.curve, _shared(self.community)
+        guess = curve.problem.chart.outward(curve.points[0])
+        guess[shared] = point
+        target = curve.problem.chart.inward(guess)[shared]
+        distances = np.linalg.norm(curve.points[:, shared] - target, axis=1)
+        nearest = distances.argsort()[:4]
+        guesses, tangents = curve.points[nearest], curve.tangents[nearest]
+        normals = np.zeros_like(tangents)
+        normals[:, shared] = tangents[:, shared]
+        with np.errstate(all="ignore"):
+            shift = ((target - guesses[:, shared]) * normals[:, shared]).sum(1) / (normals**2).sum(
+                1
+            )
+        found = project(
+            curve.problem, guesses + np.clip(shift, -0.1, 0.1)[:, None] * tangents, normals
+        )
+        found[:, shared] = np.where(np.abs(found[:, shared] - target) < 0.02, target, np.nan)
+        found = project(curve.problem, found, normals)
+        same = np.abs(found[:, shared] - target).max(axis=1) < 1e-6
+        return bool(same.any() and np.isfinite(curve.find(found[same], 1e-6)).any())
+
+
+def trace_boundary(
+    system: System,
+    engine: Engine,
+    extended: Extended,
+    kind: str,
+    community: Community,
+    invader: Species | None = None,
+) -> Boundary | None:
+    """Follow a curve from its start. None if these equations describe no such curve there."""
+    problem, chart = extended.problem, extended.problem.chart
+    start = chart.inward(extended.start)
+    values, vectors = null_space(problem, start)
+    start = project(problem, start[None], vectors[-1])[0]
+    if not values[-1] > 1e-13 or not np.isfinite(start).all():
+        return None
+    curve = follow(engine, problem, start)
+    if len(curve.points) < 2 or (
+        extended.slack and not _stays_crossing(system, community, curve, extended)
+    ):
+        return None
+    marks = _marks(system, kind, community, curve)
+    marked = np.reshape([point for _, point, _ in marks], (-1, len(start)))
+    where, shared = np.array([position for position, _, _ in marks]), _shared(community)
+    parts: list[Stretch] = stretches(curve, where, marked, np.zeros(len(marks), bool))
+    specials = [(name, z[shared]) for _, z, name in marks if name and chart.allows(chart.inward(z))]
+    return Boundary(
+        kind, community, invader, curve, [each.points[:, shared] for each in parts], specials
+    )
+
+
+def _shared(community: Community) -> list[int]:
+    """Where a community's own coordinates lie among a curve's unknowns."""
+    return [*range(len(community.states)), -2, -1]
+
+
+def _relative_matrices(
+    system: System, community: Community, chart: Chart, y: np.ndarray
+) -> np.ndarray:
+    """The conditions' Jacobian by states and parameters, with rows and columns of order one."""
+    equations, shared = system.equations(community), _shared(community)
+    points = chart.outward(y)[:, shared]
+    with np.errstate(all="ignore"):
+        matrices = equations(points)[1] * chart.stretch(y)[:, None, shared]
+        sizes = equations.gross(points) + np.abs(matrices).sum(axis=2)
+        return np.nan_to_num(matrices / sizes[:, :, None], posinf=0, neginf=0)
+
+
+def _stays_crossing(system: System, community: Community, curve: Curve, extended: Extended) -> bool:
+    """A crossing that no symmetry or invariance keeps comes apart as soon as one leaves it."""
+    chart = curve.problem.chart
+    inside = curve.points[chart.allows(curve.points)]
+    matrices = _relative_matrices(system, community, chart, inside)[:, :, :-2]
+    singular = np.linalg.svd(matrices)[1][:, -1] < 1e-7
+    return bool((np.abs(inside[:, extended.slack]) < 1e-8).all() and singular.all())
+
+
+def _marks(
+    system: System, kind: str, community: Community, curve: Curve
+) -> list[tuple[float, np.ndarray, str]]:
+    """The position, point and name, if any, of each place that the drawn curve must include."""
+    chart, shared = curve.problem.chart, _shared(community)
+    edges = Edges.of(chart, [])
+    count = len(edges.columns)
+
+    def tests(y: np.ndarray, tangents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        z = chart.outward(y)
+        values, noise = [y[:, edges.columns] - edges.marks], [np.full((len(y), count), 1e-12)]
+        if kind == "fold":
+            # Both parameters turn at a cusp. A second eigenvalue is zero at a Bogdanov-Takens point.
+            modes = spectrum(system, community, z[:, shared])
+            own = modes.eigenvalues[:, : modes.residents]
+            others = np.take_along_axis(own, np.abs(own).argsort(axis=1)[:, 1:], axis=1)
+            sign = np.sign(np.prod(others / np.maximum(np.abs(others), 1e-300), axis=1).real)
+            pair = np.take_along_axis(own, np.abs(own).argsort(axis=1)[:, :2], axis=1).sum(axis=1)
+            second = sign * np.abs(pair) if modes.residents > 1 else np.ones(len(y))
+            values += [tangents[:, -2:], second[:, None]]
+            noise += [np.full((len(y), 2), 1e-10), 10 * modes.noise[:, :1]]
+        elif kind == "hopf":
+            coefficients = np.full(len(y), np.nan)
+            for i in np.flatnonzero(chart.allows(y) & (z[:, -3] > 0)):
+                value, word = first_lyapunov(system, community, z[i, shared], np.sqrt(z[i, -3]))
+                coefficients[i] = 0.0 if word == "degenerate" and len(y) > 20 else value
+            values, noise = [*values, coefficients[:, None]], [*noise, np.zeros((len(y), 1))]
+        return np.hstack(values), np.hstack(noise)
+
+    marks = []
+    for zeros in places(find_zeros(curve, tests)):
+        best = min(zeros, key=lambda zero: (max(zero.error, 1e-11), zero.test))
+        point = edges.snapped(best.point, zeros)
+        found = {zero.test - count for zero in zeros if not zero.abrupt}
+        name = ""
+        if kind == "hopf" and found == {0}:
+            name = "generalized-hopf"
+        elif kind == "fold" and _is_plain(system, community, chart, best.point):
+            if 2 in found:
+                name = "bogdanov-takens"
+            elif found & {0, 1} and _stands_still(curve, best):
+                name = "cusp"
+        marks.append((best.position, point, name))
+    return marks
+
+
+def _stands_still(curve: Curve, zero: Zero) -> bool:
+    """Whether both parameters stop, and not only one."""
+    around = curve.tangents[np.abs(curve.positions - zero.position).argsort()[:3], -2:]
+    return bool(np.hypot(*zero.tangent[-2:]) < 1e-4 * np.linalg.norm(around, axis=1).max())
+
+
+def _is_plain(system: System, community: Community, chart: Chart, y: np.ndarray) -> bool:
+    """Whether no other branch crosses a fold here. If one does, the tests vanish for that reason."""
+    (matrix,) = _relative_matrices(system, community, chart, y[None])
+    members = [[community.states.index(i) for i in each.states] for each in community.species]
+    present = all(np.abs(y[each]).max() > 1e-6 for each in members)
+    second = np.linalg.svd(matrix[:, :-2])[1][-2:-1]
+    return present and bool((second > 1e-8).all() and np.linalg.svd(matrix)[1][-1] > 1e-8)

@@ -1,0 +1,97 @@
+"""What is stable in each cell of a grid over two parameters, and what to call that."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from alarmcall.continuation.communities import Community
+from alarmcall.continuation.elimination import eliminate
+from alarmcall.continuation.grid_roots import Sheet, eliminated_sheet, sheet_of
+from alarmcall.continuation.grid_search import searched_sheet
+from alarmcall.continuation.stability import spectrum
+from alarmcall.continuation.system import System
+
+_CHUNK = 20_000
+
+
+@dataclass(frozen=True)
+class Census:
+    """The equilibria in every cell. Cells run along the first parameter, row by row."""
+
+    #: The centres of the cells along each parameter.
+    axes: tuple[np.ndarray, np.ndarray]
+    sheets: dict[Community, Sheet]
+    #: By community and cell: how many equilibria, and how many of them are stable.
+    counts: np.ndarray
+    stable: np.ndarray
+    #: By community and cell, a number that changes at any bifurcation, even of an unstable state.
+    fingerprints: np.ndarray
+    continuum: np.ndarray
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.axes[1]), len(self.axes[0])
+
+
+def take_census(system: System, grid: tuple[int, int], rng: np.random.Generator) -> Census:
+    """Find and judge the equilibria at the centre of each cell."""
+    x, y = (
+        low + (high - low) * (np.arange(count) + 0.5) / count
+        for (low, high), count in zip(system.ranges.values(), grid, strict=True)
+    )
+    settings = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+    cells, known = np.arange(len(settings)), np.empty((0, system.size + 2))
+    counts, stable, fingerprints = np.zeros((3, len(system.communities), len(cells)), np.int32)
+    invasions = {frozenset(each.species): np.zeros(len(cells), bool) for each in system.communities}
+    continuum, sheets = np.zeros(len(cells), bool), {}
+    for i, community in enumerate(system.communities):
+        if not community.states:
+            sheet: Sheet | None = Sheet(cells, settings, cells[:0], True)
+        else:
+            sheet = eliminated_sheet(system, community, settings)
+        if sheet is None and (found := eliminate(system, community, settings)):
+            sheet = sheet_of(found, cells)
+        if sheet is None:
+            promising = invasions[frozenset(community.species)]
+            sheet = searched_sheet(system, community, settings, grid[::-1], known, promising, rng)
+        sheets[community], continuum[sheet.continua] = sheet, True
+        sample = sheet.points[rng.permutation(len(sheet.points))[:300]]
+        known = np.vstack([known, system.whole(community, sample)])
+        for start in range(0, len(sheet.cells), _CHUNK):
+            owners = sheet.cells[start : start + _CHUNK]
+            modes = spectrum(system, community, sheet.points[start : start + _CHUNK])
+            growing = modes.signs > 0
+            invading = growing[:, list(modes.invaders)]
+            weights = 1 + 7 * growing[:, : modes.residents].sum(axis=1) ** 2
+            weights += invading @ (1009 * 3 ** np.arange(len(community.absent)))
+            np.add.at(counts[i], owners, 1)
+            np.add.at(stable[i], owners, modes.stable.astype(np.int32))
+            np.add.at(fingerprints[i], owners, weights.astype(np.int32))
+            for species, flags in zip(community.absent, invading.T, strict=True):
+                if (larger := frozenset((*community.species, species))) in invasions:
+                    invasions[larger][owners[flags]] = True
+    return Census((x, y), sheets, counts, stable, fingerprints, continuum)
+
+
+def stable_states(communities: Sequence[Community], counts: np.ndarray) -> str:
+    """List a cell's stable equilibria by community, as in ``extinct | N1 + N2 (2)``."""
+    pairs = zip(communities, counts, strict=True)
+    return " | ".join(c.name + f" ({n})" * bool(n > 1) for c, n in pairs if n) or "none"
+
+
+def outcome(communities: Sequence[Community], counts: np.ndarray, continuum: bool) -> str:
+    """Name a set of stable equilibria as an ecologist would."""
+    sizes = [len(c.species) for c, count in zip(communities, counts, strict=True) if count]
+    alone, together = sizes.count(1), any(size > 1 for size in sizes)
+    if not sizes:
+        return "continuum of equilibria" if continuum else "no stable equilibrium"
+    if len(communities) == 1:
+        name = "one stable state" if counts.sum() == 1 else "alternative stable states"
+    elif together:
+        name = "coexistence or exclusion" if alone else "coexistence"
+    else:
+        name = ("extinction", "one species", "mutual exclusion")[min(alone, 2)]
+    if 0 in sizes and len(sizes) > 1:
+        name += " with an Allee threshold"
+    return name + ", and a continuum" * bool(continuum)
