@@ -40,6 +40,7 @@ def new_workspace(
         pivots=np.zeros(size, np.int64),
         samples=np.zeros((4, len(system.observed))),
         rtol=rtol,
+        ceiling=1e100,
     )
 
 
@@ -92,7 +93,7 @@ def _compile() -> Any:
         digest.update(inspect.getsource(module).encode())
         for _, function in inspect.getmembers(module, inspect.isfunction):
             if function.__module__ == module.__name__:
-                register_jitable(**options)(function)
+                register_jitable(forceinline=True, **options)(function)
     sources, advance = digest.hexdigest(), kernel.advance
 
     def entry(space: Workspace, course: Course, runs: Runs, until: float, attempts: int) -> None:

@@ -20,7 +20,6 @@ from alarmcall.dynamics.steppers import (
     SEEN,
     STATE,
     TOTAL,
-    TRIAL,
     Workspace,
     evaluate,
     explicit_step,
@@ -34,15 +33,15 @@ RUNNING, BLOWN_UP, UNDEFINED = range(3)
 # Rows of a run's sums. The squares are taken about the first value, to keep their digits.
 FIRST, SUM, SQUARES, LOWEST, HIGHEST = range(5)
 
-#: A state beyond this has blown up, and a density below that is zero.
-HUGE, EXTINCT = 1e100, 1e-250
+#: A state below this is zero.
+EXTINCT = 1e-250
 # A state is followed to the relative tolerance down to this share of its reference size.
 _SMALL = 1e-6
 _STEPS_BETWEEN_STIFFNESS_CHECKS = 25
 
 CLOCK = np.dtype(
     [
-        *(("time", float), ("step", float), ("last_error", float), ("averaged", float)),
+        *(("time", float), ("step", float), ("averaged", float)),
         *((name, np.int64) for name in ("status", "stiff", "steps", "recorded", "pushed_down")),
     ]
 )
@@ -118,18 +117,19 @@ def _advance_one(
         clock["status"] = _prepare(space, clock)
         if clock["status"] != RUNNING:
             return
+        # Steps end on the times to record, because an interpolant's error is not controlled.
         end = stop
-        if clock["stiff"]:
-            # The stiff method's interpolant has no error control, so it lands on each record.
-            for j in range(clock["recorded"], min(clock["recorded"] + 2, len(course.times))):
-                if t < course.times[j] < end:
-                    end = course.times[j]
+        while clock["recorded"] < len(course.times):
+            if course.times[clock["recorded"]] > t:
+                end = min(end, course.times[clock["recorded"]])
+                break
+            record = records[clock["recorded"]]
+            space.observe(w[STATE].ctypes.data, space.constants.ctypes.data, record.ctypes.data)
+            clock["recorded"] += 1
         lands = 1.01 * clock["step"] >= end - t
         h = end - t if lands else clock["step"]
         error = _attempt(space, clock, h)
-        # An estimate that passes through zero by chance must not earn a long step.
-        likely = max(max(error, clock["last_error"] / 3), 1e-4)
-        factor = min(5.0, max(0.1, 0.85 * likely ** (-0.25 if clock["stiff"] else -0.2)))
+        factor = min(5.0, max(0.1, 0.85 * max(error, 1e-4) ** (-0.25 if clock["stiff"] else -0.2)))
         share = _share_above_floors(space) if error <= 1 else 1.0
         if error > 1 or share < 1:
             clock["step"] = h * min(factor, share)
@@ -138,14 +138,7 @@ def _advance_one(
                 return
             continue
         clock["time"] = end if lands else t + h
-        clock["last_error"] = error
         clock["step"] = min(max(h * factor, clock["step"] if lands else 0.0), course.longest_step)
-        while clock["recorded"] < len(course.times):
-            when = course.times[clock["recorded"]]
-            if when >= clock["time"]:
-                break
-            _observe(space, (when - t) / h, records[clock["recorded"]])
-            clock["recorded"] += 1
         if t >= course.average_from:
             _accumulate(space, sums, h, clock["averaged"] == 0)
             clock["averaged"] += h
@@ -156,7 +149,7 @@ def _prepare(space: Workspace, clock: Any) -> int:
     """Find the states that rest on a floor, put the rates in row 0, and return the status."""
     w = space.work
     for i in range(w.shape[1]):
-        if abs(w[STATE, i]) > HUGE:
+        if abs(w[STATE, i]) > space.ceiling:
             return BLOWN_UP
         if not isfinite(w[RATE, i]):
             return UNDEFINED
@@ -245,8 +238,7 @@ def _accept(space: Workspace) -> None:
 def _observe(space: Workspace, share: float, target: np.ndarray) -> None:
     w = space.work
     for i in range(w.shape[1]):
-        w[TRIAL, i] = interpolate(w, i, share)
-        w[SEEN, i] = max(w[TRIAL, i], space.floors[i])
+        w[SEEN, i] = max(interpolate(w, i, share), space.floors[i])
     space.observe(w[SEEN].ctypes.data, space.constants.ctypes.data, target.ctypes.data)
 
 

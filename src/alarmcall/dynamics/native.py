@@ -12,13 +12,19 @@ import llvmlite.binding as llvm
 import sympy as sp
 from llvmlite import ir
 
-from alarmcall.models.functions import Choose, XOverExpm1
+from alarmcall.errors import ComputationError
+from alarmcall.models.functions import Choose, SechSquared, XOverExpm1
 
 #: ``function(states, constants, results)``, each the address of an array of doubles.
 NativeFunction = Callable[[int, int, int], None]
 
 _PROTOTYPE = ctypes.CFUNCTYPE(None, ctypes.c_size_t, ctypes.c_size_t, ctypes.c_size_t)
 _DOUBLE = ir.DoubleType()
+# LLVM would link any other name to a null pointer.
+_IN_C_LIBRARY = {
+    *("exp", "log", "expm1", "log1p", "erf", "sin", "cos", "tan"),
+    *("asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh"),
+}
 
 
 def native_functions(
@@ -97,6 +103,10 @@ def _define(
             return x_over_expm1(*node.args)
         if isinstance(node, sp.Abs):
             return call("llvm.fabs.f64", value(node.args[0]))
+        if isinstance(node, SechSquared):
+            return call("pow", call("cosh", value(node.args[0])), value(sp.S(-2)))
+        if type(node).__name__ not in _IN_C_LIBRARY:
+            raise ComputationError(f"The function {type(node).__name__} cannot be integrated.")
         return call(type(node).__name__, *map(value, node.args))
 
     def x_over_expm1(argument: Any, order: Any) -> Any:

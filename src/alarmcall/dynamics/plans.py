@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from alarmcall.datasets.provenance import provenance
 from alarmcall.dynamics import checks
 from alarmcall.dynamics.events import Event, check_event, places_of
 from alarmcall.dynamics.noise import FEWEST_VALUES, MAX_SEED, Noise
@@ -39,9 +40,9 @@ class Plan:
         """Whether the seed matters."""
         return any(isinstance(each, Noise) for each in self.drive.values())
 
-    def recipe(self) -> dict[str, Any]:
-        """Return all that it takes to make the run again."""
-        return {
+    def attributes(self, kind: str, **more: Any) -> dict[str, Any]:
+        """Return a result's attributes, with all that it takes to make the run again."""
+        recipe = {
             **model_recipe(self.model, dict(self.parameters)),
             "initial": self.initial,
             "start": self.start,
@@ -52,6 +53,11 @@ class Plan:
             "seed": self.seed,
             "rtol": self.rtol,
         }
+        attrs = provenance(kind, recipe | more) | {"model": self.model.name}
+        for name, each in self.drive.items():
+            if isinstance(each, Series):
+                attrs |= {f"series_times_{name}": each.times, f"series_values_{name}": each.values}
+        return attrs
 
 
 def make_plan(
@@ -167,4 +173,6 @@ def _drive(name: str, given: Any, start: float, until: float) -> Noise | Series:
 
 
 def _described(item: Any) -> dict[str, Any]:
-    return {"kind": type(item).__name__, **asdict(item)}
+    # A series may be long, so its numbers are kept as arrays beside the recipe.
+    settings = {"linear": bool(item.linear)} if isinstance(item, Series) else asdict(item)
+    return {"kind": type(item).__name__, **settings}

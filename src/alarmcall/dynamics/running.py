@@ -68,7 +68,7 @@ def carry_out(
     first = np.maximum([*(plan.initial[state] for state in model.states), *ramp_starts], floors)
     runs = new_runs(system, course, first[None], plan.start)
     state = runs.states[0]
-    is_long = one_of * (_FEWEST_STEPS + len(changes) + len(times) / 10) > _LONG_FROM_STEPS
+    is_long = one_of * (_FEWEST_STEPS + max(len(changes), len(times))) > _LONG_FROM_STEPS
     due = {when: list(group) for when, group in groupby(plan.events, lambda event: event.time)}
     for stop in sorted({*due, plan.until, min(average_from, plan.until)}):
         if problem := _advance(space, course, runs, float(stop), is_long, tick):
@@ -138,7 +138,7 @@ def _realised(plan: Plan, name: str) -> Series:
         seed=np.random.default_rng([plan.seed, zlib.crc32(name.encode())]),
     )
     if noise.minimum is not None or noise.maximum is not None:
-        values = values.clip(noise.minimum, noise.maximum)
+        values = np.clip(values, noise.minimum, noise.maximum)
     return Series(values, times=even_times(plan.start, noise.interval, count))
 
 

@@ -142,7 +142,7 @@ def timed(series: Series, name: str, start: float, until: float) -> Series:
 def _matching(wanted: Iterable[str | None], names: list[Any]) -> list[Any]:
     from alarmcall.datasets.tables import find_column
 
-    found = {}
+    found: dict[Any, None] = {}
     for name in filter(None, wanted):
         with suppress(InputError):
             found[find_column(name, names)] = None

@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 from tqdm import tqdm
 
-from alarmcall.datasets.provenance import provenance
 from alarmcall.dynamics import checks
 from alarmcall.dynamics.events import Event
 from alarmcall.dynamics.noise import Noise
@@ -106,16 +105,15 @@ def simulate(
             plan, times=recorded, tick=lambda t: bar.update(min(t - plan.start, span) - bar.n)
         )
     kept = np.searchsorted(recorded, outcome.reached) if outcome.problem else len(recorded)
-    asked = {"step": step, "times": None if times is None else recorded}
     result = xr.Dataset(
         {
             name: ("time", outcome.records[:kept, i], describe(plan.model, name))
             for i, name in enumerate(outcome.names)
         },
         coords={"time": ("time", recorded[:kept], {"long_name": "time"})},
-        attrs=provenance("trajectory", {**plan.recipe(), **asked}),
+        attrs=plan.attributes("trajectory", step=step, times=None if times is None else recorded),
     )
-    result.attrs.update(model=plan.model.name, complete=int(not outcome.problem))
+    result.attrs["complete"] = int(not outcome.problem)
     if outcome.held_at_zero:
         result.attrs["held_at_zero"] = " ".join(outcome.held_at_zero)
     if outcome.problem:

@@ -31,6 +31,8 @@ class Workspace(NamedTuple):
     #: Observations at the start, middle and end of a step.
     samples: np.ndarray
     rtol: float
+    #: A state beyond this has blown up.
+    ceiling: float
 
 
 def _triangle(*rows: list[float]) -> np.ndarray:

@@ -14,7 +14,6 @@ import numpy as np
 import xarray as xr
 from tqdm import tqdm
 
-from alarmcall.datasets.provenance import provenance
 from alarmcall.dynamics import checks
 from alarmcall.dynamics.events import Event
 from alarmcall.dynamics.noise import Noise
@@ -135,7 +134,6 @@ def sweep(
 
     _run_all(run, shape, workers, progress)
     dims, failed = (*levels, "replicate"), problems != ""
-    recipe = {**plan.recipe(), "over": levels, "transient": transient, "replicates": replicates}
     cube = xr.Dataset(
         {
             name: ((*dims, "statistic"), statistics[..., i], describe(plan.model, name))
@@ -146,10 +144,10 @@ def sweep(
             "replicate": ("replicate", np.arange(replicates), {"long_name": "replicate"}),
             "statistic": ("statistic", list(STATISTICS), {"long_name": "statistic over time"}),
         },
-        attrs=provenance("sweep", recipe),
+        attrs=plan.attributes("sweep", over=levels, transient=transient, replicates=replicates),
     )
     cube["failed"] = dims, failed, {"long_name": "whether the run stopped early"}
-    cube.attrs.update(model=plan.model.name, complete=int(not failed.any()))
+    cube.attrs["complete"] = int(not failed.any())
     if plan.is_noisy:
         cube["noise_seed"] = dims, seeds, {"long_name": "seed with which simulate repeats the run"}
     if held:
@@ -207,9 +205,11 @@ def _setters(plan: Plan) -> dict[str, Setter]:
         )
 
     def noise(name: str, field: str) -> Setter:
-        return lambda own, value: replace(
-            own, drive={**own.drive, name: replace(own.drive[name], **{field: value})}
-        )
+        def setter(own: Plan, value: float) -> Plan:
+            changed = Noise(**vars(own.drive[name]) | {field: value})
+            return replace(own, drive={**own.drive, name: changed})
+
+        return setter
 
     noisy = [name for name, each in plan.drive.items() if isinstance(each, Noise)]
     parameters = {name: parameter(name) for name in plan.parameters if name not in plan.drive}

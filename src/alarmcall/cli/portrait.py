@@ -1,0 +1,102 @@
+"""``alarmcall portrait``."""
+
+import argparse
+import sys
+from typing import Any
+
+from alarmcall.cli import continuation_report as report
+from alarmcall.cli import options, output
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_model(parser)
+    options.add_repeated(parser, "--window", "STATE=LO:HI", "the range to show (default: fitted)")
+    options.add_repeated(parser, "--hold", "STATE=VALUE", "fix a state of a larger model")
+    parser.add_argument(
+        "--grid", type=int, default=150, metavar="N", help="cells along each side (default: 150)"
+    )
+    report.add_search_options(parser)
+    options.add_outputs(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    settings: dict[str, Any] = {
+        "parameters": options.assignments(args.set),
+        "window": options.ranges(args.window, "--window"),
+        "hold": options.assignments(args.hold, "--hold"),
+    }
+    output.check_outputs(args, args.model)
+    model = report.bounded_model(args)
+
+    from alarmcall import plots, portrait
+
+    result = portrait(
+        model, grid=args.grid, seed=args.seed, progress=sys.stderr.isatty(), **settings
+    )
+    output.deliver(
+        args, result, as_text=_as_text, as_json=_as_json, draw=lambda found: plots.portrait(found)
+    )
+    return report.exit_status(result)
+
+
+def _as_json(result: Any) -> dict[str, Any]:
+    def state(values: Any) -> dict[str, Any]:
+        return report.by_name(result.state, values)
+
+    def rows(*names: str) -> Any:
+        return zip(*(result[name].values for name in names), strict=True)
+
+    attractors = rows("attractor_kind", "attractor_density", "attractor_period", "share")
+    return {
+        "model": result.attrs["model"],
+        "complete": bool(result.attrs["complete"]),
+        "method": result.attrs["method"],
+        "gaps": result.attrs["gaps"].splitlines(),
+        "notes": result.attrs["notes"].splitlines(),
+        "window": state(result.window.values),
+        "equilibria": [
+            {"state": state(point), "stability": word}
+            for point, word in rows("density", "stability")
+        ],
+        "continua": result.continuum_equation.values,
+        "basins": [
+            {"kind": kind, "state": state(point), "period": period, "share": share}
+            for kind, point, period, share in attractors
+        ],
+        "curves": [
+            {
+                "kind": kind,
+                "of": name or None,
+                "period": period,
+                "state": state(result.vertex_density.values[result.vertex_curve.values == i]),
+            }
+            for i, (kind, name, period) in enumerate(
+                rows("curve_kind", "curve_state", "curve_period")
+            )
+        ],
+    }
+
+
+def _as_text(result: Any) -> str:
+    content, names = _as_json(result), result.state.values.tolist()
+    window = ", ".join(f"{name} from {a:g} to {b:g}" for name, (a, b) in content["window"].items())
+    points = [[each["stability"], *each["state"].values()] for each in content["equilibria"]]
+    basins = [[each["kind"], *each["state"].values(), each["share"]] for each in content["basins"]]
+    lines = [
+        f"A continuum of equilibria{f': {text}' if text else ''}." for text in content["continua"]
+    ]
+    lines += [
+        f"{'An' if each['kind'][0] == 'u' else 'A'} {each['kind']} of period {each['period']:.7g}."
+        for each in content["curves"]
+        if each["kind"].endswith("cycle")
+    ]
+    return report.paragraphs(
+        [
+            report.heading(result),
+            output.table(["equilibrium", *names], points, digits=8) if points else "",
+            "\n".join(lines),
+            f"Basins, for {window}:\n"
+            + output.table(["ends at", *names, "share"], basins, digits=4),
+            "\n".join(report.notes(result)),
+        ]
+    )

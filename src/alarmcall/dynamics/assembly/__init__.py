@@ -1,0 +1,1 @@
+"""Community assembly: who can invade whom, and who depends on whom."""

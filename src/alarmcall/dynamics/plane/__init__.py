@@ -1,0 +1,1 @@
+"""Phase portraits: the geometry of a model with one or two states."""
