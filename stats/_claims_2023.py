@@ -80,11 +80,19 @@ def scenarios():
         [mean("M4", NG, 500) / mean("M3", NG, 500)],
     )
     yield number(
-        "M4 minus M3 as % of M4 at K 2500, both kinds",
+        "M4 minus M3 as % of M4 at K 2500, the mean of both kinds",
         "about 25",
-        [100 * (1 - mean("M3", grouped) / mean("M4", grouped)) for grouped in PREY],
+        sum(50 * (1 - mean("M3", grouped) / mean("M4", grouped)) for grouped in PREY),
         calibrated=True,
     )
+
+
+def ratio(top, bottom):
+    """Divide two independent estimates, adding their relative errors in quadrature."""
+    value = top.value / bottom.value
+    down = np.hypot(np.log(top.value / top.lower), np.log(bottom.upper / bottom.value))
+    up = np.hypot(np.log(top.upper / top.value), np.log(bottom.value / bottom.lower))
+    return Estimate(value, value * np.exp(-down), value * np.exp(up))
 
 
 def responses():
@@ -107,42 +115,43 @@ def responses():
 
     for grouped, scenario in itertools.product(PREY, fits.scenario.values):
         published, ours = "I" if (scenario, grouped) == ("M2", NG) else "II", fit(scenario, grouped)
-        shown = f"{ours.type.item()}; a {a(scenario, grouped)}, 1000·h {h(scenario, grouped)}"
+        shown = f"{ours.type.item()}; a {a(scenario, grouped)}"
+        shown += f", 1000·h {h(scenario, grouped)}" if ours.type == "II" else ""
         statement = f"Type in {scenario}, {PREY[grouped][0]}"
         yield Claim(statement, published, shown, ours.type.item() == published)
     for grouped, published in ((GL, "6"), (NG, "11")):
         runs = cube("toth2023_scenarios").sel(scenario="M2", group_living=grouped, K=slice(0, 2500))
         yield number(f"Extinct runs left out, {PREY[grouped][0]}", published, extinctions(runs))
 
-    def ratio(top, bottom):
-        """The interval runs between the extremes of the two intervals, so it is cautious."""
-        with np.errstate(divide="ignore"):
-            ends = np.divide(
-                [top.value, top.lower, top.upper], [bottom.value, bottom.upper, bottom.lower]
-            )
-        return Estimate(*ends)
-
     growth = {}
     for grouped, (name, _, _) in PREY.items():
         before = max(h("M2", grouped), h("M3", grouped), key=lambda each: each.value)
-        growth[grouped] = ratio(h("M4", grouped), before)
         statement = f"h in M4 over the greater of M2 and M3, {name}"
-        yield Claim(statement, "many times", str(growth[grouped]), growth[grouped].lower > 2)
+        if before.value:
+            growth[grouped] = ratio(h("M4", grouped), before)
+            yield Claim(statement, "many times", str(growth[grouped]), growth[grouped].lower > 2)
+        else:
+            yield Claim(statement, "many times", "h rises from 0", h("M4", grouped).lower > 0)
     statement = "That factor, by which the asymptote 1/h falls: group-living over non-grouping"
-    yield number(statement, "about 2", ratio(growth[GL], growth[NG]))
+    if len(growth) == len(PREY):
+        yield number(statement, "about 2", ratio(growth[GL], growth[NG]))
+    else:
+        yield Claim(statement, "about 2", "undefined, since type I has no asymptote", False)
     fall = ratio(h("M3", GL), h("M2", GL))
     yield Claim("h in M3 over M2, group-living", "slightly below 1", str(fall), fall.upper < 1)
     for grouped, published in ((GL, "below 1"), (NG, "not below 1")):
         change = ratio(a("M4", grouped), a("M3", grouped))
         statement = f"a in M4 over M3, {PREY[grouped][0]}"
         yield Claim(statement, published, str(change), (change.upper < 1) == grouped)
-    higher = [name for name in fits.scenario.values if h(name, NG).upper < h(name, GL).lower]
-    yield Claim(
-        "Scenarios in which the asymptote is higher for non-grouping prey",
-        "M2, M3, M4",
-        ", ".join(higher) or "none",
-        len(higher) == fits.sizes["scenario"],
-    )
+    for scenario in fits.scenario.values:
+        statement = f"The asymptote in {scenario}: non-grouping over group-living"
+        if h(scenario, NG).value and h(scenario, GL).value:
+            lead = ratio(h(scenario, GL), h(scenario, NG))
+            yield Claim(statement, "above 1", str(lead), lead.lower > 1)
+        else:
+            only = bool(h(scenario, GL).value)
+            shown = "non-grouping prey have none" if only else "group-living prey have none"
+            yield Claim(statement, "above 1", shown, only)
 
 
 def supplement():

@@ -43,6 +43,7 @@ supplements. `make stats` writes this page, the figures and the tables of fits i
 - A direction is reproduced if the interval excludes 0 in every setting that the claim covers.
   "From … to …" gives the least and the greatest of those settings. A published bound or range is
   reproduced if our interval reaches it.
+- So **not reproduced** also covers a value on the right side whose interval is too wide to tell.
 - Where a paper gives only words, the test of them is ours, and the row states it.
 - **Used for calibration** marks the values on which the models' open rules were chosen, and those
   that follow from them. They are no test of the models, whether they agree or not.
