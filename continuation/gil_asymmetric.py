@@ -1,14 +1,18 @@
 """What Gil et al. (2019) leave open: the asymmetric equilibria, their stability, and cycles."""
 
-from gil_shared import BOTH_POSITIVE, panels, save, shared_legend, title
+import numpy as np
+from gil_shared import BOTH_POSITIVE, panels, save, shared_legend, take_legend, title
+from matplotlib.colors import ListedColormap
+from matplotlib.patches import Patch
 
 import alarmcall
-from alarmcall import plots
+from alarmcall import closed_forms, plots
 
-# Two unequal species with a Hopf point at p1 = 4.4545.
-OSCILLATING = {
+# Each lies a little below a Hopf point.
+EQUAL = {"alpha_tilde": 0.02, "b_tilde": 0.24, "p": 3.14}
+UNEQUAL = {
     "alpha11": 0.0066, "alpha12": 0.0065, "alpha21": 0.02, "alpha22": 0.0097,
-    "b11": 0.12, "b12": 0.119, "b21": 0.083, "b22": 0.065, "p2": 1.874,
+    "b11": 0.12, "b12": 0.119, "b21": 0.083, "b22": 0.065, "p1": 4.4, "p2": 1.874,
 }  # fmt: skip
 
 
@@ -36,5 +40,74 @@ def whole_diagrams():
     save(figure, "diagrams")
 
 
+def stable_pair():
+    figure, ((left, right),) = panels(1, 2, (10.5, 5.6))
+    alpha_tilde, b_tilde = np.meshgrid(np.linspace(0.005, 0.02, 600), np.linspace(0.05, 0.2, 600))
+    values = BOTH_POSITIVE | {"alpha_tilde": alpha_tilde, "b_tilde": b_tilde}
+    exists = np.isfinite(closed_forms.asymmetric_total(**values))
+    classes = {
+        "no pair": ("white", ~exists),
+        "saddles": ("#FFAABB", alpha_tilde < values["alpha"]),
+        "unstable": ("#B39DDB", closed_forms.strong_index(**values) <= 0),
+        "stable above a Hopf point": ("#882255", closed_forms.asymmetric_hopf(**values) > 0),
+        "stable": ("#44BB99", exists),
+    }
+    colours, tests = zip(*classes.values(), strict=True)
+    first = np.argmax(tests, axis=0)
+    left.pcolormesh(alpha_tilde, b_tilde, first, cmap=ListedColormap(colours), vmin=0, vmax=4)
+    left.set(xlabel=r"$\tilde\alpha$", ylabel=r"$\tilde b$")
+    left.locator_params(nbins=6)
+    title(left, r"(a) The pair in closed form, at $\alpha$ = 0.01 and $b$ = 0.1")
+    vary = {"b_tilde": (0.1, 0.3), "p": (0.5, 4)}
+    plots.regimes(alarmcall.regimes("two-species", vary, grid=300), ax=right)
+    title(right, r"(b) Computed outcomes, at $\tilde\alpha$ = 0.011")
+    shared_legend(figure, columns=3)
+    patches = [
+        Patch(fc=fill, ec="black", lw=0.4, label=name) for name, (fill, _) in classes.items()
+    ]
+    left.legend(handles=patches, loc="lower right", frameon=False, fontsize=9)
+    save(figure, "stable-pair")
+
+
+def draw_cycles(axes, letters, model, parameters, name, span, window):
+    """Draw a diagram over ``span``, and the portrait and a path at the parameters as given."""
+    others = {key: value for key, value in parameters.items() if key != name}
+    try:
+        found = alarmcall.diagram(model, {name: span}, parameters=others, cycles=True)
+    except alarmcall.InputError as error:
+        print(f"Drawing no branch of cycles. {error}")
+        found = alarmcall.diagram(model, {name: span}, parameters=others)
+    plots.branches(found, "N1", ax=axes[0], labels=False)
+    axes[0].set_ylim(-0.04 * window, window)
+    plane = alarmcall.portrait(
+        model, parameters=parameters, window=dict.fromkeys(("N1", "N2"), (0, window))
+    )
+    plots.portrait(plane, ax=axes[1], legend=False)
+    hopf = found.special_density.values[found.special_kind.values == "hopf"][0]
+    initial = {"N1": hopf[0], "N2": hopf[1]}
+    run = alarmcall.simulate(model, parameters=parameters, initial=initial, until=1200)
+    plots.trajectory(run, ax=axes[2])
+    axes[2].set_ylabel("density")
+    kind = "Equal species" if model == "two-species" else "Unequal species"
+    at = f"${name[0]}_{{{name[1:]}}}$ = {parameters[name]}"
+    for ax, letter, text in zip(axes, letters, (kind, at, at), strict=True):
+        title(ax, f"({letter}) {text}")
+
+
+def oscillations():
+    figure, (top, bottom) = panels(2, 3, (11, 8.2))
+    draw_cycles(top, "abc", "two-species-asymmetric", UNEQUAL, "p1", (4.3, 4.5), 65)
+    draw_cycles(bottom, "def", "two-species", EQUAL, "p", (3.12, 3.17), 55)
+    for ax in (top[0], top[2]):
+        take_legend(ax)
+    below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.18), "ncols": 2, "frameon": False}
+    for ax in bottom:
+        entries = take_legend(ax)
+        ax.legend(entries.values(), entries, **below)
+    save(figure, "oscillations")
+
+
 if __name__ == "__main__":
     whole_diagrams()
+    stable_pair()
+    oscillations()

@@ -37,15 +37,20 @@ def title(ax, text):
     ax.set_title(text, loc="left", fontsize=10)
 
 
+def take_legend(ax):
+    """Remove a panel's legend, and return its handles by label."""
+    handles, labels = ax.get_legend_handles_labels()
+    if legend := ax.get_legend():
+        handles, labels = legend.legend_handles, [text.get_text() for text in legend.texts]
+        legend.remove()
+    return dict(zip(labels, handles, strict=True))
+
+
 def shared_legend(figure, *, columns):
     """Put one legend under the figure, with each entry of any panel once."""
     entries = {}
     for ax in figure.axes:
-        handles, labels = ax.get_legend_handles_labels()
-        if legend := ax.get_legend():
-            handles, labels = legend.legend_handles, [text.get_text() for text in legend.texts]
-            legend.remove()
-        entries |= dict(zip(labels, handles, strict=True))
+        entries |= take_legend(ax)
     figure.legend(
         entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
     )
