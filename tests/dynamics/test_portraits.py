@@ -51,6 +51,11 @@ def test_nullclines_lie_on_the_true_curves_and_include_the_axis(competitors):
     assert_allclose((1 - 0.01 * n1 - 0.011 * n2) * (1 + 0.1 * n1 + 0.15 * n2), 2.15, rtol=1e-12)
 
 
+def test_a_window_far_wider_than_the_equilibria_loses_none_of_them():
+    found = portrait("two-species", window=dict.fromkeys(("N1", "N2"), (0, 1e5)), grid=30)
+    assert found.share.values.tolist() == [0, 0.5, 0.5]
+
+
 def test_a_planted_separatrix_and_the_area_beneath_it():
     # u = y − x² obeys u' = u(1 − u²), so the parabola parts the basins.
     model = Model(

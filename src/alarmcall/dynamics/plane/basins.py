@@ -20,7 +20,7 @@ _ROUNDS = 60
 _NEAR = 1e-3
 # Slow passages mimic rest, so a run must be still three times running, and late if no
 # equilibrium is known where it lies.
-_STILL_ROUNDS, _LATE_ROUND = 3, 16
+_STILL_ROUNDS, _LATE_ROUND = 3, 36
 _CHUNK = 2000
 _MOST_PROBES = 40
 
@@ -126,10 +126,12 @@ def _clear_of_saddles(land: Landscape, points: np.ndarray) -> np.ndarray:
 def _is_still(land: Landscape, before: np.ndarray, after: np.ndarray) -> np.ndarray:
     """Say which runs have all but stopped, or creep towards a non-hyperbolic equilibrium."""
     flow = land.flow
-    still = flow.length(after - before) < 1e-6
+    # In a wide window, all that matters may happen in one corner.
+    finest = min([_NEAR, *map(land.radius, land.equilibria)])
+    still = flow.length(after - before) < finest / 1000
     for point in land.equilibria[land.stability == "non-hyperbolic"]:
         gap = flow.length(after - point)
-        still |= (gap < _NEAR) & (gap <= flow.length(before - point))
+        still |= (gap < land.radius(point)) & (gap <= flow.length(before - point))
     # A rare species may be on its way back.
     return still & ~((after > 1.01 * before) & (flow.system.species >= 0)).any(axis=1)
 
@@ -142,10 +144,9 @@ def _settle(
     for point, stability in zip(land.equilibria, land.stability, strict=True):
         if stability == "non-hyperbolic" and (flow.length(land.continuum - point) < 0.05).any():
             continue
-        there = still & (flow.length(states - point) < _NEAR)
-        if there.any() and (is_late or stability == "non-hyperbolic"):
-            attracts = stability in ("stable", "non-hyperbolic")
-            found[there] = land.number(*(("equilibrium", point) if attracts else ("undecided",)))
+        there = still & (flow.length(states - point) < land.radius(point))
+        if there.any() and stability == "non-hyperbolic":
+            found[there] = land.number("equilibrium", point)
         still &= ~there
     pressed = ((states == flow.system.floors) & (flow.rates(states) < 0)).any(axis=1)
     resting = still & ~pressed & (is_late or len(land.continuum) > 0)
