@@ -136,7 +136,8 @@ def density():
     """Fig. 5: the gain from social information against K
 
     The gain is the prey with p_isi 0.5 minus those with p_isi 0. Intervals of fitted gains come
-    from resampled runs.
+    from resampled runs. As in the paper, each fit rests on 100 random pairs of runs at each K, so a
+    weak curvature can come or go with the draw.
     """
     fits, runs = gain_against("K"), cube(CUBES["K"])
     for pressure, name in ((LOW, "low"), (HIGH, "high")):

@@ -202,7 +202,8 @@ def _label(value: Any) -> str:
 
 def _remarks(result: xr.Dataset) -> list[str]:
     remarks = []
-    if extinct := int(result["n_extinct"].sum()):
+    # A run in a time series stands in the group of every cycle.
+    if extinct := int(result["n_extinct"].isel(cycle=0, missing_dims="ignore").sum()):
         kept = result.attrs["extinct_runs"] == "kept"
         fate = "kept in; --extinct drop leaves them out" if kept else "left out"
         remarks.append(f"Extinct runs: {extinct}, {fate}.")

@@ -90,8 +90,11 @@ def facets(
     for panel in panels.flat[count:]:
         panel.set_visible(False)
     first = panels[0, 0]
-    if first.get_legend() is None and 0 < len(first.get_legend_handles_labels()[0]) <= 12:
-        first.legend(frameon=False, fontsize="small")
+    handles, names = first.get_legend_handles_labels()
+    if first.get_legend() is None and 0 < len(handles) <= 12:
+        # Small panels have no room for a legend within them.
+        beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if count > 1 else {}
+        panels[0, -1].legend(handles, names, frameon=False, fontsize="small", **beside)
     if count > MAX_PANELS:
         first.figure.suptitle(f"The first {MAX_PANELS} of {count} panels")
     return first if count == 1 else panels

@@ -71,7 +71,9 @@ def over_groups(
     fits: dict[tuple[int, ...], Fit] = {}
     failures: list[tuple[tuple[int, ...], AlarmcallError]] = []
     groups, lookalikes = list(sample.groups()), _lookalikes(sample)
-    for group in tqdm(groups, desc=kind, unit="group", delay=2, disable=not progress):
+    # None shows the bar only on a terminal.
+    hidden = None if progress and len(groups) > 1 else True
+    for group in tqdm(groups, desc=kind, unit="group", delay=2, leave=False, disable=hidden):
         fit = {
             "n": int(group.usable.sum()),
             "n_extinct": group.n_extinct,

@@ -148,7 +148,9 @@ def _against_rewirings(
         return [measured[name] for name in names]
 
     seeds = np.random.default_rng(seed).integers(2**63, size=rewirings)
-    seeds = tqdm(seeds, desc="rewiring", unit="network", delay=2, disable=not progress)
+    seeds = tqdm(
+        seeds, desc="rewiring", unit="network", delay=2, disable=None if progress else True
+    )
     random = np.array([measure(rewired(graph, seed=each)) for each in seeds])
     observed = np.array(measure(graph))
     gaps = np.round(observed - random, 12)
