@@ -137,6 +137,7 @@ def test_explosive_input_is_refused(text, definitions):
     [
         ("log(cosh((x + a - 4)^200))", math.log(math.cosh(1))),
         ("cos(atan2((x + a - 4)^200 + 1, 0))", 0),
+        ("1^exp((x + a - 4)^200 + 1)", 1),
         ("sqrt(((x + a - 4)^200 + 1)^2)", 2),
         ("sqrt(1/((x + a - 4)^200 + 3))", 0.5),
         ("exp(a*(1e9*log(x/2) + 1))", math.exp(3)),

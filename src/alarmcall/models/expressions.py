@@ -256,6 +256,8 @@ def _power(base: Any, exponent: Any, source: Source, node: Node) -> Any:
 
 def _raised(base: Any, exponent: Any) -> Any:
     """Merge (xᵐ)ⁿ as real numbers allow. SymPy would first multiply out x, to find its phase."""
+    if base == 1:
+        return base
     if not (base.is_Pow and base.exp.is_Number) or exponent.is_Integer:
         return sp.Pow(base, exponent)
     inner = FUNCTIONS["abs"][1](base.base) if base.exp.is_even else base.base
