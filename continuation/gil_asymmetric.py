@@ -47,10 +47,10 @@ def stable_pair():
     exists = np.isfinite(closed_forms.asymmetric_total(**values))
     classes = {
         "no pair": ("white", ~exists),
-        "saddles": ("#FFAABB", alpha_tilde < values["alpha"]),
-        "unstable": ("#B39DDB", closed_forms.strong_index(**values) <= 0),
+        "saddles": ("#99DDFF", alpha_tilde < values["alpha"]),
+        "unstable": ("#77AADD", closed_forms.strong_index(**values) <= 0),
         "stable above a Hopf point": ("#882255", closed_forms.asymmetric_hopf(**values) > 0),
-        "stable": ("#44BB99", exists),
+        "stable": ("#FFAABB", exists),
     }
     colours, tests = zip(*classes.values(), strict=True)
     first = np.argmax(tests, axis=0)
@@ -98,11 +98,9 @@ def oscillations():
     figure, (top, bottom) = panels(2, 3, (11, 8.2))
     draw_cycles(top, "abc", "two-species-asymmetric", UNEQUAL, "p1", (4.3, 4.5), 65)
     draw_cycles(bottom, "def", "two-species", EQUAL, "p", (3.12, 3.17), 55)
-    for ax in (top[0], top[2]):
-        take_legend(ax)
     below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.18), "ncols": 2, "frameon": False}
-    for ax in bottom:
-        entries = take_legend(ax)
+    for upper, ax in zip(top, bottom, strict=True):
+        entries = take_legend(upper) | take_legend(ax)
         ax.legend(entries.values(), entries, **below)
     save(figure, "oscillations")
 

@@ -1,10 +1,13 @@
 """Maps of outcomes: Figs. 3 and 6 of Gil et al. (2019), and Fig. S3 of its Appendix S3."""
 
 import numpy as np
-from gil_shared import equal_species, panels, save, shared_legend, title
+from gil_shared import equal_species, panels, save, shared_legend, take_legend, title
+from matplotlib.lines import Line2D
 
 import alarmcall
 from alarmcall import closed_forms, plots
+
+BAND = "#3377CC88"
 
 # The paper gives no ranges for Fig. 6. These are those of its Fig. 3.
 SPAN = (0, 0.1)
@@ -26,15 +29,15 @@ def draw_map(ax, across, parameters, index, name):
     plots.regimes(alarmcall.regimes("two-species", vary, parameters=parameters, grid=300), ax=ax)
     x, y = np.meshgrid(*[np.linspace(1e-5, SPAN[1], 200)] * 2)
     values = alarmcall.load_model("two-species").values(parameters) | {across: x, "b_tilde": y}
-    look = {"linewidths": 4, "colors": "white", "alpha": 0.75, "zorder": 1.5}
-    ax.contour(x, y, index(**values), [0], **look)
-    ax.annotate(f"${name} = 0$", (0.083, 0.072), color="white", fontweight="bold", fontsize=11)
+    ax.contour(x, y, index(**values), [0], linewidths=5, colors=BAND, zorder=1.5)
+    entries = take_legend(ax) | {name: Line2D([], [], linewidth=5, color=BAND)}
+    ax.legend(entries.values(), entries)
 
 
 def figure_3():
     figure, ((left, right),) = panels(1, 2, (9.5, 5.8))
-    draw_map(left, "alpha_tilde", FIGURE_3["a"], closed_forms.weak_index, "I_w")
-    draw_map(right, "alpha_tilde", FIGURE_3["b"], closed_forms.strong_index, "I_s")
+    draw_map(left, "alpha_tilde", FIGURE_3["a"], closed_forms.weak_index, "$I_w = 0$ in (a)")
+    draw_map(right, "alpha_tilde", FIGURE_3["b"], closed_forms.strong_index, "$I_s = 0$ in (b)")
     title(left, r"(a) $b < \alpha$, and $p$ just below $r$")
     title(right, r"(b) $b > \alpha$, and $p$ just below $p^*$")
     shared_legend(figure, columns=3)
@@ -42,9 +45,9 @@ def figure_3():
 
 
 def figure_6():
-    figure, axes = panels(2, 2, (9, 9.4))
+    figure, axes = panels(2, 2, (9.5, 10))
     for ax, (letter, parameters) in zip(axes.flat, FIGURE_6.items(), strict=True):
-        draw_map(ax, "b", parameters, closed_forms.strong_index, "I_s")
+        draw_map(ax, "b", parameters, closed_forms.strong_index, "$I_s = 0$")
         title(ax, r"({}) $p$ = {p}, $\tilde\alpha$ = {alpha_tilde}".format(letter, **parameters))
     shared_legend(figure, columns=3)
     save(figure, "fig6")

@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+from matplotlib.patches import Patch
 
 import alarmcall
 
@@ -51,9 +52,10 @@ def shared_legend(figure, *, columns):
     entries = {}
     for ax in figure.axes:
         entries |= take_legend(ax)
-    figure.legend(
-        entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
-    )
+    # Areas come before lines and points.
+    names = sorted(entries, key=lambda name: not isinstance(entries[name], Patch))
+    look = {"loc": "outside lower center", "ncols": columns, "frameon": False, "fontsize": 9}
+    figure.legend([entries[name] for name in names], names, **look)
 
 
 def save(figure, name):
