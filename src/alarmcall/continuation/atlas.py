@@ -1,6 +1,6 @@
 """The curves of a diagram: started from seeds, and from each crossing that they meet."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -17,6 +17,8 @@ from alarmcall.errors import InputError
 
 MAX_CURVES_PER_COMMUNITY = 100
 
+# After this many curves that stall or repeat another, the audit is left to report what is missing.
+_MAX_SETBACKS = 12
 # How far from a crossing to look for the other curves.
 _SIDESTEP = 0.01
 
@@ -37,7 +39,7 @@ class Atlas:
         self.system, self.engine = system, engine
         self.tracks: list[Track] = []
         self._seen = {each: np.empty((0, system.size + 1)) for each in system.communities}
-        self._barren: list[np.ndarray] = []
+        self._setbacks: Counter[Community] = Counter()
 
     @property
     def known(self) -> np.ndarray:
@@ -93,6 +95,8 @@ class Atlas:
                 f"The community '{community.name}' has more than {MAX_CURVES_PER_COMMUNITY} "
                 "branches. Narrow the range, or give the states bounds."
             )
+        if self._setbacks[community] >= _MAX_SETBACKS:
+            return None
         # If the engine stalled before, the densities may have been too small for the chart.
         chart = self.chart(community, fine=any("stalled" in each.curve.ends for each in earlier))
         problem, start = Charted(self.system.equations(community), chart), chart.inward(seed)
@@ -100,17 +104,15 @@ class Atlas:
             line = np.linspace(*chart.box, 2 + int(np.ptp(chart.box) / STEP))
             curve = Curve(problem, line, np.ones_like(line))
         else:
-            whole = self.system.whole(community, seed)
-            if any(np.array_equal(whole, tried) for tried in self._barren):
-                return None
-            self._barren.append(whole)
             if chart.room(start) < 0 or null_space(problem, start)[0][-1] < 1e-11:
                 return None
             curve = follow(self.engine, problem, start)
+            self._setbacks[community] += bool({"stalled", "endless"} & set(curve.ends))
             if len(curve.points) < 2:
                 return None
         track = Track(community, curve, find_events(self.system, community, curve))
         superseded = [each for each in earlier if _covers(curve, each.curve)]
+        self._setbacks[community] += len(superseded)
         self.tracks = [each for each in self.tracks if each not in superseded] + [track]
         for other in self.of(community)[:-1]:
             adopt_crossings(other.curve, other.events, track.events)

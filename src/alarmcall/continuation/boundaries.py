@@ -10,7 +10,7 @@ from alarmcall.continuation.communities import Community, Species
 from alarmcall.continuation.curves import Curve, null_space, project
 from alarmcall.continuation.engines.protocol import Engine
 from alarmcall.continuation.events import Edges, places
-from alarmcall.continuation.extended import Extended
+from alarmcall.continuation.extended import Extended, slope_sizes
 from alarmcall.continuation.following import follow
 from alarmcall.continuation.hopf import first_lyapunov
 from alarmcall.continuation.stability import spectrum
@@ -30,6 +30,8 @@ class Boundary:
     parts: list[np.ndarray]
     #: The kind and the point of each cusp, Bogdanov-Takens and generalized Hopf point.
     specials: list[tuple[str, np.ndarray]]
+    #: The parameters at which another branch crosses a fold. Small curves start at such places.
+    junctions: list[np.ndarray]
 
     def holds(self, point: np.ndarray) -> bool:
         """Whether a bifurcation of this kind, at a point of the community, lies on this curve."""
@@ -37,22 +39,16 @@ class Boundary:
         guess = curve.problem.chart.outward(curve.points[0])
         guess[shared] = point
         target = curve.problem.chart.inward(guess)[shared]
-        distances = np.linalg.norm(curve.points[:, shared] - target, axis=1)
-        nearest = distances.argsort()[:4]
-        guesses, tangents = curve.points[nearest], curve.tangents[nearest]
-        normals = np.zeros_like(tangents)
-        normals[:, shared] = tangents[:, shared]
-        with np.errstate(all="ignore"):
-            shift = ((target - guesses[:, shared]) * normals[:, shared]).sum(1) / (normals**2).sum(
-                1
-            )
-        found = project(
-            curve.problem, guesses + np.clip(shift, -0.1, 0.1)[:, None] * tangents, normals
-        )
-        found[:, shared] = np.where(np.abs(found[:, shared] - target) < 0.02, target, np.nan)
-        found = project(curve.problem, found, normals)
-        same = np.abs(found[:, shared] - target).max(axis=1) < 1e-6
-        return bool(same.any() and np.isfinite(curve.find(found[same], 1e-6)).any())
+        nearest = np.linalg.norm(curve.points[:, shared] - target, axis=1).argsort()[:4]
+        positions = curve.positions[nearest]
+        # Slide along the curve to the same parameters, which are far more exact than the states.
+        for _ in range(4):
+            found, headings = curve.at(positions), curve.guess(positions)[1][:, -2:]
+            misses = target[-2:] - found[:, -2:]
+            shifts = (misses * headings).sum(axis=1) / ((headings**2).sum(axis=1) + 1e-300)
+            positions = positions + np.clip(np.nan_to_num(shifts), -0.05, 0.05)
+        near = np.abs(found[:, shared] - target).max(axis=1) < 0.02
+        return bool((near & (np.abs(misses).max(axis=1) < 1e-6)).any())
 
 
 def trace_boundary(
@@ -79,10 +75,11 @@ def trace_boundary(
     marked = np.reshape([point for _, point, _ in marks], (-1, len(start)))
     where, shared = np.array([position for position, _, _ in marks]), _shared(community)
     parts: list[Stretch] = stretches(curve, where, marked, np.zeros(len(marks), bool))
-    specials = [(name, z[shared]) for _, z, name in marks if name and chart.allows(chart.inward(z))]
-    return Boundary(
-        kind, community, invader, curve, [each.points[:, shared] for each in parts], specials
-    )
+    named = [(name, z[shared]) for _, z, name in marks if name and chart.allows(chart.inward(z))]
+    specials = [(name, point) for name, point in named if name != "junction"]
+    junctions = [point[-2:] for name, point in named if name == "junction"]
+    drawn = [each.points[:, shared] for each in parts]
+    return Boundary(kind, community, invader, curve, drawn, specials, junctions)
 
 
 def _shared(community: Community) -> list[int]:
@@ -90,24 +87,14 @@ def _shared(community: Community) -> list[int]:
     return [*range(len(community.states)), -2, -1]
 
 
-def _relative_matrices(
-    system: System, community: Community, chart: Chart, y: np.ndarray
-) -> np.ndarray:
-    """The conditions' Jacobian by states and parameters, with rows and columns of order one."""
-    equations, shared = system.equations(community), _shared(community)
-    points = chart.outward(y)[:, shared]
-    with np.errstate(all="ignore"):
-        matrices = equations(points)[1] * chart.stretch(y)[:, None, shared]
-        sizes = equations.gross(points) + np.abs(matrices).sum(axis=2)
-        return np.nan_to_num(matrices / sizes[:, :, None], posinf=0, neginf=0)
-
-
 def _stays_crossing(system: System, community: Community, curve: Curve, extended: Extended) -> bool:
     """A crossing that no symmetry or invariance keeps comes apart as soon as one leaves it."""
-    chart = curve.problem.chart
+    chart, own = curve.problem.chart, len(community.states)
     inside = curve.points[chart.allows(curve.points)]
-    matrices = _relative_matrices(system, community, chart, inside)[:, :, :-2]
-    singular = np.linalg.svd(matrices)[1][:, -1] < 1e-7
+    points, units = chart.outward(inside)[:, _shared(community)], chart.stretch(inside)[:, :own]
+    matrices = system.equations(community)(points)[1][:, :, :own] * units[:, None]
+    matrices /= slope_sizes(system, community, points, units)[:, :, None]
+    singular = np.linalg.svd(np.nan_to_num(matrices))[1][:, -1] < 1e-7
     return bool((np.abs(inside[:, extended.slack]) < 1e-8).all() and singular.all())
 
 
@@ -123,13 +110,12 @@ def _marks(
         z = chart.outward(y)
         values, noise = [y[:, edges.columns] - edges.marks], [np.full((len(y), count), 1e-12)]
         if kind == "fold":
-            # Both parameters turn at a cusp. A second eigenvalue is zero at a Bogdanov-Takens point.
+            # Both parameters turn at a cusp. At Bogdanov-Takens a second eigenvalue is zero.
             modes = spectrum(system, community, z[:, shared])
             own = modes.eigenvalues[:, : modes.residents]
-            others = np.take_along_axis(own, np.abs(own).argsort(axis=1)[:, 1:], axis=1)
-            sign = np.sign(np.prod(others / np.maximum(np.abs(others), 1e-300), axis=1).real)
-            pair = np.take_along_axis(own, np.abs(own).argsort(axis=1)[:, :2], axis=1).sum(axis=1)
-            second = sign * np.abs(pair) if modes.residents > 1 else np.ones(len(y))
+            own = np.take_along_axis(own, np.abs(own).argsort(axis=1), axis=1)
+            sign = np.sign(np.cos(np.angle(own[:, 1:]).sum(axis=1)))
+            second = sign * np.abs(own[:, :2].sum(axis=1)) if modes.residents > 1 else sign
             values += [tangents[:, -2:], second[:, None]]
             noise += [np.full((len(y), 2), 1e-10), 10 * modes.noise[:, :1]]
         elif kind == "hopf":
@@ -153,6 +139,8 @@ def _marks(
                 name = "bogdanov-takens"
             elif found & {0, 1} and _stands_still(curve, best):
                 name = "cusp"
+        elif kind == "fold" and 2 in found:
+            name = "junction"
         marks.append((best.position, point, name))
     return marks
 
@@ -164,8 +152,13 @@ def _stands_still(curve: Curve, zero: Zero) -> bool:
 
 
 def _is_plain(system: System, community: Community, chart: Chart, y: np.ndarray) -> bool:
-    """Whether no other branch crosses a fold here. If one does, the tests vanish for that reason."""
-    (matrix,) = _relative_matrices(system, community, chart, y[None])
+    """Whether no other branch crosses a fold here, which would make the tests vanish too."""
+    equations, shared = system.equations(community), _shared(community)
+    point = chart.outward(y)[shared]
+    matrix = equations(point)[1] * chart.stretch(y)[shared]
+    matrix = np.nan_to_num(
+        matrix / (equations.gross(point) + np.abs(matrix).sum(axis=1) + 1e-300)[:, None]
+    )
     members = [[community.states.index(i) for i in each.states] for each in community.species]
     present = all(np.abs(y[each]).max() > 1e-6 for each in members)
     second = np.linalg.svd(matrix[:, :-2])[1][-2:-1]

@@ -14,6 +14,7 @@ from alarmcall.continuation.system import System
 # A drawn line looks smooth if it turns by less than this at each point.
 _SMOOTH = np.cos(np.radians(4))
 _WIDEST_STEP = 0.015
+_MOST_POINTS = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +128,8 @@ def _densified(
         # The stability between two special points needs a point to show it.
         coarse |= (marks[:-1] >= 0) & (marks[1:] >= 0)
         gaps = np.flatnonzero(coarse)
-        if not len(gaps):
+        # A curve that is rough with rounding error would never look smooth.
+        if not len(gaps) or len(points) > _MOST_POINTS:
             break
         middles = (positions[gaps] + positions[gaps + 1]) / 2
         found = curve.at(middles)

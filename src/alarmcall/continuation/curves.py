@@ -28,7 +28,9 @@ def project(problem: Charted, guesses: np.ndarray, normals: np.ndarray) -> np.nd
             step = solve(bordered, right)
             points[active] += step
             size[active] = np.abs(step).max(axis=1)
-            active = active[size[active] > 1e-10]
+            # A tiny density needs digits of its own, as under a square root.
+            enough = np.clip(1e-5 * np.abs(points[active]), 1e-22, 1e-10)
+            active = active[(np.abs(step) > enough).any(axis=1)]
             if not len(active):
                 break
     # Near a crossing rounding keeps the steps from shrinking further.
@@ -142,9 +144,19 @@ class Curve:
             same = np.abs(guesses - queries[rows]).max(axis=1) < tolerance
             if not same.all():
                 moved = project(self.problem, guesses[~same], tangents[~same])
-                same[~same] = np.abs(moved - queries[rows[~same]]).max(axis=1) < tolerance
+                same[~same] = self._coincide(moved, queries[rows[~same]], tolerance)
             found[rows[same]] = (positions + offsets)[same]
         return found
+
+    def _coincide(self, points: np.ndarray, others: np.ndarray, tolerance: float) -> np.ndarray:
+        """Whether two roots are one. Rounding may part them, but leaves no ridge between them."""
+        distance = np.abs(points - others).max(axis=1)
+        same = distance < tolerance
+        if len(near := np.flatnonzero(~same & (distance < 1e-3))):
+            between = self.problem.chart.outward(points[near] + 0.382 * (others - points)[near])
+            residuals = np.abs(self.problem.equations(between)[0])
+            same[near] = (residuals <= 5e-16 * self.problem.equations.gross(between)).all(axis=1)
+        return same
 
     def holds(self, points: np.ndarray) -> np.ndarray:
         """Which points, given in the model's units, lie on the curve."""

@@ -47,7 +47,9 @@ def follow_cycles(
     """Follow the cycles from each Hopf point. Return them, and the diagram with their points."""
     system, (name,) = traced.system, traced.system.ranges
     waiting = [each for each in traced.specials if each.kind == "hopf"]
-    families, gaps, notes = [], [], []
+    families: list[Family] = []
+    gaps: list[str] = []
+    notes: list[str] = []
     while waiting:
         hopf = waiting.pop(0)
         title = f"The cycles from the Hopf point at {name} = {hopf.point[-1]:.7g}"
@@ -59,27 +61,12 @@ def follow_cycles(
         except ComputationError as error:
             gaps.append(f"{title} were not followed. {error}")
             continue
-        last = family.orbits[-1]
         if family.end == "hopf" and (other := _arrival(system, family, waiting)):
             waiting.remove(other)
-            family.orbits.append(_birth(other, last.stable))
+            family.orbits.append(_birth(other, family.orbits[-1].stable))
         families.append(family)
-        where = f"{name} = {last.parameter:.7g}, with period {last.period:.5g}"
-        if family.end == "failed":
-            gaps.append(f"{title} could not be followed beyond {where}.")
-        elif family.end == "period":
-            notes.append(f"{title} stop at the limit on the period, at {where}.")
-        elif family.end == "infinite period":
-            notes.append(f"{title} near a homoclinic or heteroclinic orbit at {where}.")
-        elif family.end == "extinction":
-            notes.append(f"{title} lose a species at {where}.")
-        notes += [
-            f"{title} change stability between {name} = {a.parameter:.7g} and {b.parameter:.7g}"
-            + (", as an absent species can invade." if a.invaded != b.invaded else ".")
-            + " The cycles that branch off there are not followed."
-            for a, b in zip(family.orbits, family.orbits[1:], strict=False)
-            if a.stable != b.stable and not (a.kind or b.kind)
-        ]
+        more_gaps, more_notes = _remarks(system, family, title)
+        gaps, notes = gaps + more_gaps, notes + more_notes
     points = [
         SpecialPoint(
             orbit.kind, family.community, np.append(orbit.highest, orbit.parameter), np.nan, (),
@@ -93,6 +80,35 @@ def follow_cycles(
     return families, replace(
         traced, specials=specials, gaps=traced.gaps + gaps, notes=traced.notes + notes
     )
+
+
+def _remarks(system: System, family: Family, title: str) -> tuple[list[str], list[str]]:
+    """The gaps in a family, and notes on how it ends and on what branches off it."""
+    (name,), width, last = system.ranges, np.ptp(system.limits[:, -1]), family.orbits[-1]
+    gaps, notes = [], []
+    where = f"{name} = {last.parameter:.7g}, with period {last.period:.5g}"
+    if family.end == "failed":
+        gaps.append(f"{title} could not be followed beyond {where}.")
+    elif family.end == "period":
+        notes.append(f"{title} stop at the limit on the period, at {where}.")
+    elif family.end == "infinite period":
+        notes.append(f"{title} near a homoclinic or heteroclinic orbit at {where}.")
+    elif family.end == "extinction":
+        notes.append(f"{title} lose a species at {where}.")
+    notes += [
+        f"{title} change stability between {name} = {a.parameter:.7g} and {b.parameter:.7g}"
+        + (", as an absent species can invade." if a.invaded != b.invaded else ".")
+        + " The cycles that branch off there are not followed."
+        for a, b in zip(family.orbits, family.orbits[1:], strict=False)
+        if a.stable != b.stable and not (a.kind or b.kind)
+    ]
+    gaps += [
+        f"{title} turn back near {name} = {b.parameter:.7g}, but no fold could be located."
+        for a, b, c in zip(family.orbits, family.orbits[1:], family.orbits[2:], strict=False)
+        if (a.parameter - b.parameter) * (c.parameter - b.parameter) > (1e-6 * width) ** 2
+        and not (a.kind or b.kind or c.kind)
+    ]
+    return gaps, notes
 
 
 def _family(

@@ -15,6 +15,7 @@ import sympy as sp
 from alarmcall.continuation.chart import Chart, Charted, make_chart
 from alarmcall.continuation.communities import Community, Species
 from alarmcall.continuation.equations import Equations, Kernel, kernel
+from alarmcall.continuation.stability import gross_rates
 from alarmcall.continuation.system import System
 from alarmcall.models.calculus import directional
 
@@ -27,6 +28,16 @@ class Extended:
     start: np.ndarray
     #: The unknowns that unfold a crossing. Only where they are zero is it one.
     slack: tuple[int, ...] = ()
+
+
+def slope_sizes(
+    system: System, community: Community, points: np.ndarray, units: np.ndarray
+) -> np.ndarray:
+    """For each condition, the size against which its change over ``units`` of the states is zero."""
+    equations, own = system.equations(community), list(community.states)
+    sizes = gross_rates(system.kernel)(*equations.arguments(points))
+    slopes = (np.abs(equations(points)[1][..., : len(own)]) * units[..., None, :]).sum(axis=-1)
+    return slopes + sizes[..., system.size :][..., own] * units + 1e-6 * sizes[..., own] + 1e-300
 
 
 class Extender:
@@ -51,7 +62,7 @@ class Extender:
         )[1]
         self.block = self.matrix[np.ix_(self.own, self.own)] * self.units[self.own]
         self.weights = np.ones(size)
-        self.weights[self.own] = 1 / (plain.gross(point) + np.abs(self.block).sum(axis=1) + 1e-300)
+        self.weights[self.own] = 1 / slope_sizes(system, community, point, self.units[self.own])
 
     def fold(self) -> Extended:
         """g = 0, g′v = 0 and |v| = 1."""
@@ -102,6 +113,19 @@ class Extender:
         if count == 1:
             added = [(self.own, left[-1]), ([size], np.zeros(1))]
             yield self._assembled(f"crossing {varied}", self.own, added, norms=2)
+
+    def is_mirrored(self) -> bool:
+        """Whether the conditions bend at right angles to their one null vector, as at a pitchfork.
+
+        A diagram may not see a pitchfork turn if its prongs span next to nothing of the parameter.
+        """
+        left, right, values = self._singular_vectors()
+        if len(values) < 2 or values[-2] < 1e-10:
+            return False
+        step = np.append(0.1 * right[-1] * self.units[self.own], [0, 0])
+        matrices = self.system.equations(self.community)(self.point + np.array([step, -step]))[1]
+        bend = self.weights[self.own] * ((matrices[0] - matrices[1]) @ step)
+        return bool(abs(left[-1] @ bend) < 1e-3 * np.linalg.norm(bend))
 
     def _singular_vectors(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         left, values, right = np.linalg.svd(self.block * self.weights[self.own, None])

@@ -18,7 +18,7 @@ MAX_POINTS = 20_000
 _SHORTEST = 3e-8
 _SHRINK = 6.0
 _LONG_RUN, _SHORT_RUN = 400, 24
-_MAX_RUNS = 400
+_MAX_RUNS = 200
 # The cosine of the largest angle between a chord and the tangents at its ends.
 _STRAIGHT = np.cos(0.15)
 # How far past a corner to look for the rest of the curve.
@@ -48,8 +48,8 @@ def _one_way(engine: Engine, problem: Charted, start: np.ndarray, tangent: np.nd
         if len(points) > MAX_POINTS:
             break
         count = _LONG_RUN if step == STEP else _SHORT_RUN
-        raw = engine.trace(Run(problem, points[-1], tangents[-1], step, count))
-        new = _vetted(problem, points[-1], tangents[-1], raw)
+        run = Run(problem, points[-1], tangents[-1], step, count)
+        new = _vetted(run, engine.trace(run))
         if (closing := _closing(new, start, tangent, len(points) == 1)) is not None:
             points = np.vstack([points, new.points[1:closing], start])
             tangents = np.vstack([tangents, new.tangents[1:closing], tangent])
@@ -84,8 +84,9 @@ def _asymptotic(points: np.ndarray, varied: int) -> bool:
     return bool(np.ptp(recent, axis=0).max() > 1)
 
 
-def _vetted(problem: Charted, start: np.ndarray, tangent: np.ndarray, raw: np.ndarray) -> Curve:
+def _vetted(run: Run, raw: np.ndarray) -> Curve:
     """Polish a run's points, and keep those before its first doubtful step."""
+    problem, start, tangent = run.problem, run.start, run.direction
     rough = np.vstack([start, raw])
     rough = rough[np.append(True, np.linalg.norm(np.diff(rough, axis=0), axis=1) > _SHORTEST / 1e3)]
     hints = np.vstack([tangent, unit(np.diff(rough, axis=0))])
@@ -94,6 +95,9 @@ def _vetted(problem: Charted, start: np.ndarray, tangent: np.ndarray, raw: np.nd
     tangents[0] = tangent
     chords = unit(np.diff(points, axis=0))
     good = np.minimum((chords * tangents[:-1]).sum(1), (chords * tangents[1:]).sum(1)) > _STRAIGHT
+    good &= np.linalg.norm(np.diff(points, axis=0), axis=1) < 2 * run.step
+    # AUTO does not see the box if it leaves it on a run's first step.
+    good[1:] &= problem.chart.room(points[1:-1]) > 0
     count = 1 + int(np.append(good, False).argmin())
     curve = Curve(problem, points[:count], tangents[:count])
     # Where the determinant changes sign or dips, the curve crosses another or only nears it.

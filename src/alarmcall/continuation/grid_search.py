@@ -22,12 +22,14 @@ def searched_sheet(
     shape: tuple[int, int],
     known: np.ndarray,
     promising: np.ndarray,
+    others: np.ndarray,
     rng: np.random.Generator,
 ) -> Sheet:
     """Search a community over a grid of ``shape`` rows by columns.
 
     ``known`` are whole points of other equilibria. In ``promising`` cells one of the community's
-    species can invade an equilibrium of the others.
+    species can invade an equilibrium of the rest. ``others`` is a number for each cell that
+    changes wherever a smaller community has a bifurcation.
     """
     flood = _Flood(RootFinder(system, community), settings, shape)
     rows, columns = (np.unique(np.linspace(0, n - 1, _LATTICE).round().astype(int)) for n in shape)
@@ -40,9 +42,14 @@ def searched_sheet(
         continua[found.continua] = True
         if not flood.spread(found.cells, found.points) and not first:
             break
-        # Look again where an invasion led to nothing, and where a root has lost its partner.
-        suspects = [np.flatnonzero(promising & (flood.counts == 0)), flood.edges()]
-        cells = np.unique(np.concatenate([rng.permutation(each)[:_EXTRA] for each in suspects]))
+        # Look again where an invasion led to nothing, and beside the curves, where slivers lie.
+        suspects = [
+            np.flatnonzero(promising & (flood.counts == 0)),
+            flood.edges(flood.counts),
+            flood.edges(others),
+        ]
+        most = _EXTRA * (10 if len(community.states) <= 2 else 1)
+        cells = np.unique(np.concatenate([rng.permutation(each)[:most] for each in suspects]))
         if not len(cells):
             break
         known = np.vstack([known, system.whole(community, rng.permutation(flood.points())[:200])])
@@ -63,10 +70,10 @@ class _Flood:
         filled = np.arange(self.states.shape[1]) < self.counts[:, None]
         return np.hstack([self.states[filled], np.repeat(self.settings, self.counts, axis=0)])
 
-    def edges(self) -> np.ndarray:
-        """The cells whose count differs from a neighbour's."""
+    def edges(self, values: np.ndarray) -> np.ndarray:
+        """The cells whose value differs from a neighbour's."""
         cells, others = self._neighbours(np.arange(len(self.settings)))
-        return np.unique(cells[self.counts[cells] != self.counts[others]])
+        return np.unique(cells[values[cells] != values[others]])
 
     def spread(self, cells: np.ndarray, points: np.ndarray) -> bool:
         """Add roots, and carry them as far as they go. Return whether any was new."""
@@ -94,7 +101,8 @@ class _Flood:
 
     def _neighbours(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Pairs of an index into ``cells`` and a cell beside that one."""
-        moves = np.array([[0, 1], [0, -1], [1, 0], [-1, 0]])
+        # Diagonals too, since a thin region may touch its next cell only at a corner.
+        moves = np.array([(i, j) for i in (-1, 0, 1) for j in (-1, 0, 1) if i or j])
         places = np.column_stack(np.divmod(cells, self.shape[1]))[:, None] + moves
         inside = ((places >= 0) & (places < self.shape)).all(axis=2)
         return np.nonzero(inside)[0], places[inside] @ [self.shape[1], 1]

@@ -29,6 +29,7 @@ def search(
     """
     finder = RootFinder(system, community)
     found = [np.empty((0, len(finder.equations.unknowns))) for _ in settings]
+    lines = found.copy()
     if system.is_hopeless(community):
         return [Roots(points) for points in found]
     count = max(_FEWEST, _BUDGET // len(settings)) * (8 if finder.size <= 4 else 1)
@@ -37,8 +38,16 @@ def search(
     def attempt(states: np.ndarray, owners: np.ndarray) -> int:
         points, good = finder.converge(np.hstack([states, settings[owners]]))
         before = sum(map(len, found))
-        for i in np.unique(owners[good]):
-            found[i] = distinct(finder, np.vstack([found[i], points[good & (owners == i)]]))
+        points, owners = points[good], owners[good]
+        lying = _on_continuum(finder, points)
+        for i in np.unique(owners):
+            lines[i] = np.vstack([lines[i], points[lying & (owners == i)]])[:MAX_ROOTS]
+            found[i] = _distinct(finder, np.vstack([found[i], points[~lying & (owners == i)]]))
+            if len(found[i]) > MAX_ROOTS:
+                raise InputError(
+                    f"The community '{community.name}' has more than {MAX_ROOTS} equilibria. "
+                    "If a state is an angle, give it bounds."
+                )
         return sum(map(len, found)) - before
 
     blind = _blind(finder, len(owners), rng)
@@ -46,7 +55,7 @@ def search(
         np.vstack([blind, _assembled(finder, known, settings[owners], rng)]), np.tile(owners, 2)
     )
     for _ in range(4):
-        own = np.vstack(found)
+        own = np.vstack(found + lines)
         if not len(own):
             break
         # Try each root at the settings nearby, and look around it for its unstable partners.
@@ -55,9 +64,12 @@ def search(
         scattered = nearby * np.exp(spread * rng.normal(size=nearby.shape))
         typical = np.abs(own[:, : finder.size]).max(axis=0)
         scattered += finder.signed * typical * spread * rng.normal(size=nearby.shape) / 2
-        if not attempt(scattered, owners) or max(map(len, found)) > MAX_ROOTS:
+        if not attempt(scattered, owners):
             break
-    return [_sorted_out(finder, points) for points in found]
+    return [
+        Roots(_sorted(points), (Continuum("", _sorted(line)),) if len(line) else ())
+        for points, line in zip(found, lines, strict=True)
+    ]
 
 
 def roam(
@@ -79,7 +91,7 @@ def roam(
     return points[good][~_on_continuum(fixed, points[good])]
 
 
-def distinct(finder: RootFinder, points: np.ndarray) -> np.ndarray:
+def _distinct(finder: RootFinder, points: np.ndarray) -> np.ndarray:
     """Keep one copy of each root."""
     kept = []
     while len(points) and len(kept) <= MAX_ROOTS:
@@ -140,17 +152,8 @@ def _near(
     return points[picks[np.arange(len(picks)), distance.argmin(axis=1)]]
 
 
-def _sorted_out(finder: RootFinder, points: np.ndarray) -> Roots:
-    """Tell the isolated roots from those on a continuum."""
-    lying = _on_continuum(finder, points)
-    isolated = points[~lying]
-    if len(isolated) > MAX_ROOTS:
-        raise InputError(
-            f"The community '{finder.community.name}' has more than {MAX_ROOTS} equilibria. "
-            "If a state is an angle, give it bounds."
-        )
-    continua = (Continuum("", points[lying]),) if lying.any() else ()
-    return Roots(isolated[np.lexsort(isolated.T[::-1])], continua)
+def _sorted(points: np.ndarray) -> np.ndarray:
+    return points[np.lexsort(points.T[::-1])]
 
 
 def _on_continuum(finder: RootFinder, points: np.ndarray) -> np.ndarray:

@@ -94,11 +94,12 @@ class RootFinder:
 
         With ``varied``, successive starts take turns at three kinds of step, as no one kind
         reaches every root: Newton's shortened as a whole, Newton's clipped state by state, and
-        Levenberg and Marquardt's, which also lands on a continuum.
+        Levenberg and Marquardt's, which also lands on a continuum. Without, all take the second.
         """
         points = starts.copy()
         reach = np.abs(starts[:, : self.free])
-        kinds = np.arange(len(points)) % 3 * varied if not self.roaming else np.full(len(points), 2)
+        kinds = np.arange(len(points)) % 3 if varied else np.ones(len(points), int)
+        kinds = np.full(len(points), 2) if self.roaming else kinds
         active, strikes = np.arange(len(points)), np.zeros(len(points), int)
         hopeless = False
         with np.errstate(all="ignore"):

@@ -44,7 +44,7 @@ def take_census(system: System, grid: tuple[int, int], rng: np.random.Generator)
     cells, known = np.arange(len(settings)), np.empty((0, system.size + 2))
     counts, stable, fingerprints = np.zeros((3, len(system.communities), len(cells)), np.int32)
     invasions = {frozenset(each.species): np.zeros(len(cells), bool) for each in system.communities}
-    continuum, sheets = np.zeros(len(cells), bool), {}
+    (continuum, balanced), sheets = np.zeros((2, len(cells)), bool), {}
     for i, community in enumerate(system.communities):
         if not community.states:
             sheet: Sheet | None = Sheet(cells, settings, cells[:0], True)
@@ -54,7 +54,16 @@ def take_census(system: System, grid: tuple[int, int], rng: np.random.Generator)
             sheet = sheet_of(found, cells)
         if sheet is None:
             promising = invasions[frozenset(community.species)]
-            sheet = searched_sheet(system, community, settings, grid[::-1], known, promising, rng)
+            sheet = searched_sheet(
+                system,
+                community,
+                settings,
+                grid[::-1],
+                known,
+                promising,
+                fingerprints[:i].sum(axis=0),
+                rng,
+            )
         sheets[community], continuum[sheet.continua] = sheet, True
         sample = sheet.points[rng.permutation(len(sheet.points))[:300]]
         known = np.vstack([known, system.whole(community, sample)])
@@ -62,6 +71,7 @@ def take_census(system: System, grid: tuple[int, int], rng: np.random.Generator)
             owners = sheet.cells[start : start + _CHUNK]
             modes = spectrum(system, community, sheet.points[start : start + _CHUNK])
             growing = modes.signs > 0
+            balanced[owners[(modes.signs == 0).any(axis=1)]] = True
             invading = growing[:, list(modes.invaders)]
             weights = 1 + 7 * growing[:, : modes.residents].sum(axis=1) ** 2
             weights += invading @ (1009 * 3 ** np.arange(len(community.absent)))
@@ -71,6 +81,15 @@ def take_census(system: System, grid: tuple[int, int], rng: np.random.Generator)
             for species, flags in zip(community.absent, invading.T, strict=True):
                 if (larger := frozenset((*community.species, species))) in invasions:
                     invasions[larger][owners[flags]] = True
+    # A centre that lies exactly on a curve belongs to neither side, so it takes a neighbour's.
+    for cell in np.flatnonzero(balanced & ~continuum):
+        row, column = divmod(cell, len(x))
+        around = cells.reshape(len(y), -1)[
+            max(row - 1, 0) : row + 2, max(column - 1, 0) : column + 2
+        ]
+        if 2 * len(clear := around[~balanced[around]]) >= around.size:
+            donor = clear[np.abs(stable[:, clear] - stable[:, [cell]]).sum(axis=0).argmin()]
+            stable[:, cell], fingerprints[:, cell] = stable[:, donor], fingerprints[:, donor]
     return Census((x, y), sheets, counts, stable, fingerprints, continuum)
 
 

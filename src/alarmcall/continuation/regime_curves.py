@@ -1,6 +1,7 @@
 """Finding the curves of a regime map, and checking map and curves against each other."""
 
 from collections.abc import Iterable
+from itertools import product
 
 import numpy as np
 
@@ -10,11 +11,13 @@ from alarmcall.continuation.boundaries import Boundary, trace_boundary
 from alarmcall.continuation.communities import Community, Species
 from alarmcall.continuation.engines.protocol import Engine
 from alarmcall.continuation.extended import Extended, Extender
+from alarmcall.continuation.newton import RootFinder
 from alarmcall.continuation.outcomes import Census
 from alarmcall.continuation.special_points import SpecialPoint, special_points
 from alarmcall.continuation.system import System
 
 _MAX_TRANSECTS = 60
+_CROSSINGS = ("pitchfork", "transcritical", "branch-point")
 
 
 class Cartographer:
@@ -26,6 +29,7 @@ class Cartographer:
         self.system, self.engine, self.census, self.rng = system, engine, census, rng
         self.boundaries: list[Boundary] = []
         self._cells = np.arange(np.prod(census.shape)).reshape(census.shape)
+        self._cell_size = np.ptp(system.limits[:, -2:], axis=0) / census.shape[::-1]
         # Pairs of neighbouring cells, along the first parameter and then the second.
         cells = self._cells
         self._pairs = np.vstack(
@@ -38,11 +42,16 @@ class Cartographer:
     def explore(self) -> None:
         """Cross the whole map once each way, then wherever a change has no curve yet."""
         rows, columns = self.census.shape
-        self._transect(self._cells[round(0.43 * (rows - 1))], 0)
-        self._transect(self._cells[:, round(0.57 * (columns - 1))], 1)
+        self._across(self._cells[round(0.43 * (rows - 1))], 0)
+        self._across(self._cells[:, round(0.57 * (columns - 1))], 1)
         # A curve can hide beside another, so each kind of change is crossed once, the rarest first.
         for pair in self._each_change()[:_MAX_TRANSECTS]:
-            self._transect(pair, int(pair[1] - pair[0] == columns))
+            self._across(pair, int(pair[1] - pair[0] == columns))
+        junctions = {
+            f"{z[0]:.6g} {z[1]:.6g}": z for each in self.boundaries for z in each.junctions
+        }
+        for junction in list(junctions.values())[: _MAX_TRANSECTS // 4]:
+            self._around(junction)
         tried = np.zeros(len(self._pairs), bool)
         for _ in range(_MAX_TRANSECTS):
             # Changes of outcome come first, and those among unstable states after them.
@@ -53,7 +62,7 @@ class Cartographer:
                 return
             chosen = self.rng.choice(np.flatnonzero(wanting))
             tried[chosen], pair = True, self._pairs[chosen]
-            self._transect(pair, int(pair[1] - pair[0] == columns))
+            self._across(pair, int(pair[1] - pair[0] == columns))
 
     def unexplained_cells(self) -> tuple[np.ndarray, np.ndarray]:
         """The cells with no curve beside a change of outcome, and beside any other change."""
@@ -68,13 +77,13 @@ class Cartographer:
         for each in self.boundaries:
             chart = each.curve.problem.chart
             for end, y in zip(each.curve.ends, each.curve.points[[0, -1]], strict=True):
-                if end in ("stalled", "endless") and chart.allows(y):
-                    if np.abs(y - chart.inward(chart.limits)).min() > 1e-4:
-                        point = chart.outward(y)[[*range(len(each.community.states)), -2, -1]]
-                        place = describe(self.system, each.community, point)
-                        found.append(
-                            f"A {each.kind} curve of '{each.community.name}' stops at {place}."
-                        )
+                at_edge = np.abs(y - chart.inward(chart.limits)).min() < 1e-4
+                if end in ("stalled", "endless") and chart.allows(y) and not at_edge:
+                    point = chart.outward(y)[[*range(len(each.community.states)), -2, -1]]
+                    place = describe(self.system, each.community, point)
+                    found.append(
+                        f"A {each.kind} curve of '{each.community.name}' stops at {place}."
+                    )
         return found
 
     def _each_change(self) -> list[np.ndarray]:
@@ -88,7 +97,7 @@ class Cartographer:
         return [pairs[len(pairs) // 2] for pairs in sorted(kinds.values(), key=len)]
 
     def _unexplained(self, counts: np.ndarray) -> np.ndarray:
-        """The pairs of cells between which a community's count changes, with no curve of its near."""
+        """The pairs of cells between which a community's count changes with no curve of its own."""
         wanting = np.zeros(len(self._pairs), bool)
         marks = {each: self._beside(each) for each in self.boundaries}
         for community, row in zip(self.system.communities, counts, strict=True):
@@ -114,17 +123,30 @@ class Cartographer:
                 cells.append(np.clip(dense + shift, 0, grid - 1).astype(int) @ [1, grid[0]])
         return np.unique(np.concatenate(cells))
 
-    def _transect(self, cells: np.ndarray, varied: int) -> None:
-        """Trace the diagram along a line of cells, from their equilibria."""
-        names, system = list(self.system.ranges), self.system
+    def _across(self, cells: np.ndarray, varied: int) -> None:
+        """Trace the diagram along a line of cells."""
         places = np.divmod(cells, self.census.shape[1])[::-1]
-        along, level = (
-            self.census.axes[varied][places[varied]],
-            self.census.axes[1 - varied][places[1 - varied][0]],
-        )
+        centres = [axis[place] for axis, place in zip(self.census.axes, places, strict=True)]
         # A little wider, in case a special point sits exactly on a cell's centre.
-        pad = 0.01 * (along[1] - along[0])
-        span = (along[0] - pad, along[-1] + pad)
+        pad = 0.01 * self._cell_size[varied]
+        span = (centres[varied][0] - pad, centres[varied][-1] + pad)
+        self._transect(varied, span, centres[1 - varied][0], cells[:: 1 + len(cells) // 40])
+
+    def _around(self, junction: np.ndarray) -> None:
+        """Trace diagrams that pass close to a junction on each side."""
+        low, high = self.system.limits[:, -2:]
+        column, row = ((junction - low) / self._cell_size).astype(int)
+        cells = self._cells[max(row - 2, 0) : row + 3, max(column - 2, 0) : column + 3].ravel()
+        for varied, side in product((0, 1), (-0.07, 0.07)):
+            ends = np.clip(junction + np.outer([-1, 1], 2 * self._cell_size), low, high)[:, varied]
+            level = np.clip(junction + side * self._cell_size, low, high)[1 - varied]
+            self._transect(varied, (ends[0], ends[1]), level, cells)
+
+    def _transect(
+        self, varied: int, span: tuple[float, float], level: float, cells: np.ndarray
+    ) -> None:
+        """Trace a diagram in one parameter from the equilibria of some cells on or near its line."""
+        names, system = list(self.system.ranges), self.system
         line = System(
             system.model, system.values | {names[1 - varied]: level}, {names[varied]: span}
         )
@@ -132,8 +154,11 @@ class Cartographer:
             return
         seeds = {}
         for community, sheet in self.census.sheets.items():
-            points = sheet.points[np.isin(sheet.cells, cells[:: 1 + len(cells) // 40])]
-            seeds[community] = np.delete(points, -1 - varied, axis=1)
+            points = np.delete(sheet.points[np.isin(sheet.cells, cells)], -1 - varied, axis=1)
+            if community.states and len(points):
+                points, good = RootFinder(line, community).converge(points, varied=False)
+                points = points[good]
+            seeds[community] = points
         atlas = Atlas(line, self.engine)
         atlas.grow(seeds)
         for special in special_points(atlas):
@@ -151,7 +176,8 @@ class Cartographer:
             for species in special.invaders:
                 self._follow("invasion", extender, [extender.invasion(species)], species)
         elif not any(event.vanishing for event in special.events):
-            self._follow(special.kind, extender, extender.crossings(varied))
+            kind = "pitchfork" if extender.is_mirrored() else special.kind
+            self._follow(kind, extender, extender.crossings(varied))
 
     def _extender(self, community: Community, point: np.ndarray) -> Extender:
         sheet = self.census.sheets[community].points
@@ -168,14 +194,27 @@ class Cartographer:
     ) -> None:
         """Trace a curve with the first equations that describe it, unless it is known."""
         alike = (kind, extender.community, invader)
-        for old in self.boundaries:
-            if (old.kind, old.community, old.invader) == alike and old.holds(extender.point):
-                return
-        for extended in attempts:
-            if found := trace_boundary(self.system, self.engine, extended, *alike):
-                self.boundaries.append(found)
-                for name, point in found.specials:
-                    if name == "bogdanov-takens":
-                        there = self._extender(found.community, point)
-                        self._follow("hopf", there, [there.hopf(0.0)])
-                return
+        if self._is_known(*alike, extender.point):
+            return
+        traced = (trace_boundary(self.system, self.engine, each, *alike) for each in attempts)
+        found = next(filter(None, traced), None)
+        if found is None or not found.parts:
+            return
+        # The curve's own points can be more exact than its seed was.
+        if not self._is_known(*alike, found.parts[0][len(found.parts[0]) // 2]):
+            self.boundaries.append(found)
+            for name, point in found.specials:
+                if name == "bogdanov-takens":
+                    there = self._extender(found.community, point)
+                    self._follow("hopf", there, [there.hopf(0.0)])
+
+    def _is_known(
+        self, kind: str, community: Community, invader: Species | None, point: np.ndarray
+    ) -> bool:
+        kinds = _CROSSINGS if kind in _CROSSINGS else (kind,)
+        return any(
+            old.kind in kinds
+            and (old.community, old.invader) == (community, invader)
+            and old.holds(point)
+            for old in self.boundaries
+        )

@@ -57,7 +57,7 @@ def spectrum(system: System, community: Community, points: np.ndarray) -> Spectr
     arguments = system.equations(community).arguments(points)
     outputs = system.kernel.function(*arguments)
     matrix = outputs[:, size:].reshape(count, size, system.kernel.width)[:, :, :size]
-    sizes = _gross_rates(system.kernel)(*arguments)
+    sizes = gross_rates(system.kernel)(*arguments)
     # The rate is x·g, so its gradient is x·∇g + g: the first where x is present, the second not.
     factor = np.where(system.deflated, system.whole(community, points)[:, :size], 1.0)
     blocks, noise, invaders = [], [], []
@@ -114,7 +114,7 @@ def _descending(values: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=64)
-def _gross_rates(kernel: Kernel) -> Callable[..., np.ndarray]:
+def gross_rates(kernel: Kernel) -> Callable[..., np.ndarray]:
     """The uncancelled size of each condition, then of each diagonal entry of the Jacobian."""
     size = len(kernel.expressions)
     diagonal = [kernel.outputs[size + i * kernel.width + i] for i in range(size)]

@@ -6,10 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from alarmcall.continuation.arcs import Arc, arc_at, is_sound
-from alarmcall.continuation.curves import Curve, orient
+from alarmcall.continuation.curves import Curve, orient, project
+from alarmcall.errors import ComputationError
 
 # Points and unit tangents in; a row of values, and one of their noise levels, out for each point.
 Tests = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+MAX_ZEROS = 100
 
 _EXACT = 1e-13
 _GRID = np.linspace(-1, 1, 16)
@@ -34,6 +37,7 @@ def find_zeros(curve: Curve, tests: Tests) -> list[Zero]:
     if len(curve.points) < 2:
         return []
     positions, (values, noise) = curve.positions, tests(curve.points, curve.tangents)
+    noise = noise + _jitter(curve, tests, values)
     if curve.closed:
         # One more point, so that the seam is a point like any other.
         positions = np.append(positions, positions[-1] + positions[1])
@@ -45,7 +49,13 @@ def find_zeros(curve: Curve, tests: Tests) -> list[Zero]:
         changes = np.flatnonzero(np.diff(np.sign(column)))
         brackets = [(where[i : i + 2], column[i : i + 2]) for i in changes]
         for i in _dips(column):
-            brackets += _hidden(curve, tests, test, where[i - 1], where[i + 1], np.sign(column[i]))
+            span = (where[i - 1], where[i + 1])
+            brackets += _hidden(curve, tests, test, span, np.sign(column[i]), level[i])
+        if len(brackets) > MAX_ZEROS:
+            raise ComputationError(
+                f"A branch has over {MAX_ZEROS} special points, or is lost in rounding error. "
+                "Narrow the range, or give the states bounds."
+            )
         for ends, sides in brackets:
             zero = _shared(zeros, tests, test, ends, sides) or _locate(
                 curve, tests, test, ends, sides
@@ -54,6 +64,23 @@ def find_zeros(curve: Curve, tests: Tests) -> list[Zero]:
             blur = 1e-2 * np.interp(ends[0], where, level) * np.ptp(ends) / np.ptp(sides)
             zeros.append(_repositioned(curve, replace(zero, error=max(zero.error, blur))))
     return sorted(zeros, key=lambda zero: zero.position)
+
+
+def _jitter(curve: Curve, tests: Tests, values: np.ndarray) -> np.ndarray:
+    """Measure how much rounding in the points disturbs the tests, by finding each point again.
+
+    That matters where a model is nearly degenerate, and the sign of a test is a toss of a coin.
+    """
+    nudges = 1e-6 * np.cos(np.arange(curve.points.size)).reshape(curve.points.shape)
+    nudges *= np.minimum(np.abs(curve.points), 1)
+    nudges -= curve.tangents * (nudges * curve.tangents).sum(axis=1, keepdims=True)
+    again = project(curve.problem, curve.points + nudges, curve.tangents)
+    with np.errstate(invalid="ignore"):
+        change = np.abs(tests(again, orient(curve.problem, again, curve.tangents)[0])[0] - values)
+    change = np.pad(np.nan_to_num(change, posinf=0), ((2, 2), (0, 0)), "edge")
+    # The second largest of five, so that one point right on a crossing does not blur its neighbours.
+    nearby = np.sort(np.lib.stride_tricks.sliding_window_view(change, 5, axis=0))[:, :, -2]
+    return 8 * np.maximum(change[2:-2], nearby)
 
 
 def _shared(
@@ -83,9 +110,10 @@ def _dips(values: np.ndarray) -> np.ndarray:
 
 
 def _hidden(
-    curve: Curve, tests: Tests, test: int, low: float, high: float, sign: float
+    curve: Curve, tests: Tests, test: int, span: tuple[float, float], sign: float, level: float
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     """Zoom in on a dip, and bracket both zeros if it goes through."""
+    low, high = span
     arc = arc_at(curve, (low + high) / 2, (high - low) / 2)
     if arc.error > 1e-10:
         arc = arc_at(curve, (low + high) / 2 + 0.03 * (high - low), (high - low) / 2)
@@ -98,7 +126,7 @@ def _hidden(
             # A function that only touches zero, as at a pitchfork, must not seem to cross it.
             doubt = 100 * max(arc.error, _EXACT) / arc.radius * np.abs(values).max()
         i = int(np.clip(np.nan_to_num(sign * values, nan=np.inf).argmin(), 1, len(s) - 2))
-        if sign * values[i] < -noise[i] - doubt:
+        if sign * values[i] < -max(noise[i], level) - doubt:
             where = arc.centre + arc.radius * s
             changes = np.flatnonzero(np.diff(sign * values > 0))
             return [(where[k : k + 2], values[k : k + 2]) for k in changes]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from itertools import groupby, pairwise
+from itertools import combinations, groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -89,10 +89,20 @@ def community_label(name: str) -> str:
 
 
 def _colours(result: xr.Dataset) -> dict[str, str]:
-    names = list(dict.fromkeys(result.branch_community.values.tolist()))
-    living = [name for name in names if name != "extinct"]
-    colours = {name: COLOURS[i % len(COLOURS)] for i, name in enumerate(living)}
-    return {name: colours.get(name, GREY) for name in names}
+    """With up to three species a community always has one colour, so panels can share a legend."""
+    rows = (tuple(np.flatnonzero(row)) for row in result.branch_present.values)
+    members, count = (
+        dict(zip(result.branch_community.values, rows, strict=True)),
+        result.sizes["species"],
+    )
+    if 1 <= count <= 3:
+        order = [each for size in (1, 2, 3) for each in combinations(range(count), size)]
+    else:
+        order = [each for each in members.values() if each or not count]
+    return {
+        name: COLOURS[order.index(each) % len(COLOURS)] if each in order else GREY
+        for name, each in members.items()
+    }
 
 
 def _draw_lines(result: xr.Dataset, state: str, ax: Axes) -> None:

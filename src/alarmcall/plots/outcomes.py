@@ -1,6 +1,6 @@
 """Regime maps."""
 
-from collections import Counter
+import re
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,10 @@ from alarmcall.plots.style import COLOURS, axes_or_new, label
 _FILLS = (
     *("#77AADD", "#EE8866", "#EEDD88", "#44BB99", "#FFAABB"),
     *("#99DDFF", "#BBCC33", "#B39DDB", "#AAAA00", "#C4A484"),
+    *("#888888", "#CC6677"),
 )
+# The stable communities that take the first colours: 1 and 2 are single species, 3 is both.
+_USUAL = [(1,), (2,), (1, 2), (3,), (3, 3), (1, 3), (2, 3), (1, 2, 3)]
 _FIXED = {"extinction": "#DDDDDD", "no stable equilibrium": "#FFFFFF"}
 _LINES: dict[str, dict[str, Any]] = {
     "fold": {"color": "black", "linestyle": "-"},
@@ -84,25 +87,46 @@ def regimes(
 
 
 def _fills(result: xr.Dataset) -> list[Any]:
-    outcomes = result.regime_outcome.values
-    count = sum(name not in _FIXED for name in outcomes)
+    """With one or two species a regime always has one colour, so panels can share a legend."""
+    _, firsts = np.unique(result.regime_index.values, return_index=True)
+    counts = result.stable_count.values.reshape(result.sizes["community"], -1)[:, firsts].T
+    codes = result.present.values @ 2 ** np.arange(result.sizes["species"])
+    fills: list[Any] = []
+    for name, row in zip(result.regime_outcome.values, counts, strict=True):
+        key, allee = tuple(np.repeat(codes, row)[row[0] :]), row[0]
+        if name in _FIXED:
+            fills.append(_FIXED[name])
+        elif (
+            result.sizes["species"] <= 2 and key in _USUAL and allee < 2 and "continuum" not in name
+        ):
+            # An Allee threshold pales the colour.
+            fills.append(
+                1 - (1 - np.array(to_rgb(_FILLS[_USUAL.index(key)]))) * (0.45 if allee else 1)
+            )
+        else:
+            fills.append(None)
+    count = sum(fill is None for fill in fills)
+    spare = _FILLS[len(_USUAL) :] if any(isinstance(each, np.ndarray) for each in fills) else _FILLS
     many = 0.35 + 0.65 * colormaps["turbo"](np.linspace(0, 1, count))[:, :3]
-    palette = iter(_FILLS if count <= len(_FILLS) else many)
-    return [_FIXED[name] if name in _FIXED else next(palette) for name in outcomes]
+    palette = iter(spare if count <= len(spare) else many)
+    return [next(palette) if fill is None else fill for fill in fills]
 
 
 def _names(result: xr.Dataset) -> list[str]:
     """Each regime's outcome, with its stable states where the outcome alone does not tell."""
-    outcomes, names = result.regime_outcome.values, []
-    counts = Counter(outcomes)
-    for name, states in zip(outcomes, result.regime_states.values, strict=True):
-        listing = community_label(states.replace(" | ", " or "))
+    names = []
+    for name, states in zip(result.regime_outcome.values, result.regime_states.values, strict=True):
+        parts = [
+            part for part in states.split(" | ") if part != "extinct" or result.sizes["species"] > 2
+        ]
+        listing = re.sub(r"\((\d+)\)", r"(\1 states)", community_label(" or ".join(parts)))
+        vague = name.startswith(("one species", "coexistence or")) and result.sizes["species"] == 2
         if name in _FIXED:
             names.append(name)
         elif result.sizes["species"] > 2:
             names.append(listing)
         else:
-            names.append(name if counts[name] == 1 and "(" not in states else f"{name}:\n{listing}")
+            names.append(f"{name}:\n{listing}" if vague or "(" in states else name)
     return names
 
 
@@ -110,7 +134,7 @@ def _follows(path: np.ndarray, other: np.ndarray, result: xr.Dataset) -> bool:
     """Whether one path lies along another, to within a line's width."""
     widths = np.ptp(result["range"].values, axis=1)
     points, starts, steps = (
-        path[:, None] / widths,
+        path[:: 1 + len(path) // 50, None] / widths,
         other[:-1] / widths,
         np.diff(other, axis=0) / widths,
     )

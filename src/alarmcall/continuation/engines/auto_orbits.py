@@ -33,11 +33,26 @@ def orbits(
     start |= {"PAR": {1: 0.0, 11: 1.0}, "U": dict.fromkeys(range(1, size + 1), 0.0)}
     last = engine.solve(*job, start)[0][0].labelled_as_hopf()
     constants = {
-        "NDIM": size, "IPS": 2, "ICP": [1, 11], "NPAR": 11, "THL": {11: 0.0}, "ILP": 1,
-        "NTST": _INTERVALS, "NCOL": DEGREE, "IAD": 1, "DSMIN": 1e-7,
-        "EPSL": 1e-9, "EPSU": 1e-9, "EPSS": 1e-7, "ITMX": 12, "NWTN": 5, "MXBF": 0,
+        "NDIM": size,
+        "IPS": 2,
+        "ICP": [1, 11],
+        "NPAR": 11,
+        "THL": {11: 0.0},
+        "ILP": 1,
+        "NTST": _INTERVALS,
+        "NCOL": DEGREE,
+        "IAD": 1,
+        "DSMIN": 1e-7,
+        "EPSL": 1e-9,
+        "EPSU": 1e-9,
+        "EPSS": 1e-7,
+        "ITMX": 12,
+        "NWTN": 5,
+        "MXBF": 0,
         # A cycle in the plane can neither double nor shed a torus.
-        "ISP": 2 if size > 2 else 0, "SP": ["BP0"], "UZSTOP": {1: [low, high], 11: max_period},
+        "ISP": 2 if size > 2 else 0,
+        "SP": ["BP0"],
+        "UZSTOP": {1: [low, high], 11: max_period},
     }
     step, longest, careful = 1e-3, _STEP, False
     while True:
@@ -45,19 +60,23 @@ def orbits(
         run["NMX"] = _STEPS_PER_RUN * (2 if careful else 1)
         solutions, summary = engine.solve(*job, run, {"fort.3": last.text})
         stable, places = _summary(summary)
+        # A run that starts on an orbit writes that orbit again.
+        first = int(len(last.table) > 1)
         codes = [each.code for each in solutions]
-        # On a bend AUTO can report a special point far from its place, so each is approached a
-        # second time with short steps.
+        # On a bend AUTO can report a special point far from its place, or not at all. So each
+        # one, and each turn or change of stability, is approached again with short steps.
+        rises = np.diff([places[each.label][0] for each in solutions])
+        flips = np.diff([stable[each.label] and size > 2 for each in solutions])
+        turns = (rises[:-1] * rises[1:] < 0) & (np.abs(np.diff(rises)) > 1e-6)
         again = [i for i, code in enumerate(codes) if code in (*KINDS, NO_CONVERGENCE)]
+        again = sorted([*again, *(1 + np.flatnonzero(flips)), *(1 + np.flatnonzero(turns))])
         careful = bool(again) and not careful
         if not careful and (not codes or codes[-1] in (AT_LIMIT, NO_CONVERGENCE)):
-            yield from (
-                (each, stable[each.label]) for each in solutions if each.code != NO_CONVERGENCE
-            )
+            yield from ((s, stable[s.label]) for s in solutions[first:] if s.code != NO_CONVERGENCE)
             return
         # AUTO looks for nothing on a run's first step, so that step repeats one seen to be plain.
         kept = max(0, (again[0] if careful else len(solutions)) - 1)
-        yield from ((each, stable[each.label]) for each in solutions[:kept])
+        yield from ((each, stable[each.label]) for each in solutions[first:kept])
         if kept:
             last = solutions[kept - 1]
             step = float(np.linalg.norm(places[last.label] - places[solutions[kept].label])) / 2
