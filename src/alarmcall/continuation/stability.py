@@ -40,7 +40,7 @@ class Spectrum:
 
     @property
     def stable(self) -> np.ndarray:
-        return (self.signs < 0).all(axis=-1)
+        return np.asarray((self.signs < 0).all(axis=-1))
 
     @property
     def invasion_rates(self) -> np.ndarray:
@@ -60,7 +60,8 @@ def spectrum(system: System, community: Community, points: np.ndarray) -> Spectr
     sizes = gross_rates(system.kernel)(*arguments)
     # The rate is x·g, so its gradient is x·∇g + g: the first where x is present, the second not.
     factor = np.where(system.deflated, system.whole(community, points)[:, :size], 1.0)
-    blocks, noise, invaders = [], [], []
+    blocks: list[np.ndarray] = []
+    noise, invaders = [], []
     with np.errstate(all="ignore"):
         for states in (community.states, *(each.states for each in community.absent)):
             index = list(states)

@@ -45,7 +45,7 @@ def mark_points(
 ) -> None:
     """Mark the points that lie within the axes' limits, which must be final."""
     shares = ax.transLimits.transform(places.reshape(-1, 2))
-    shown = np.flatnonzero((np.abs(shares - 0.5) < 0.5 + 1e-9).all(axis=1))
+    shown = np.flatnonzero((np.abs(shares - 0.5) < 0.5 + 1e-9).all(axis=1)).tolist()
     for i in shown:
         ax.add_line(marker(kinds[i], [places[i, 0]], [places[i, 1]]))
     if labels is None:

@@ -19,7 +19,13 @@ _STYLES: dict[bool, dict[str, Any]] = {
     True: {"linestyle": "-", "linewidth": 1.8, "zorder": 4},
     False: {"linestyle": (0, (3.5, 2.2)), "linewidth": 1.1, "zorder": 3},
 }
-_CYCLE = {"marker": "o", "markersize": 2.6, "markeredgewidth": 0.6, "linestyle": "", "zorder": 2}
+_CYCLE: dict[str, Any] = {
+    "marker": "o",
+    "markersize": 2.6,
+    "markeredgewidth": 0.6,
+    "linestyle": "",
+    "zorder": 2,
+}
 
 
 def diagram(
@@ -90,7 +96,7 @@ def community_label(name: str) -> str:
 
 def _colours(result: xr.Dataset) -> dict[str, str]:
     """With up to three species a community always has one colour, so panels can share a legend."""
-    rows = (tuple(np.flatnonzero(row)) for row in result.branch_present.values)
+    rows = (tuple(np.flatnonzero(row).tolist()) for row in result.branch_present.values)
     members, count = (
         dict(zip(result.branch_community.values, rows, strict=True)),
         result.sizes["species"],
@@ -157,7 +163,7 @@ def _draw_zero_line(
             spans = list(group)
             lines.insert(0, (*choice, spans[0][0], spans[-1][1]))
     for dashed, branch, *span in lines:
-        ax.plot(span, (0, 0), color=colours[names[branch]], **_STYLES[not dashed] | {"zorder": 2})
+        ax.plot(span, (0, 0), color=colours[names[branch]], **_STYLES[not dashed])[0].set_zorder(2)
 
 
 def _in_view(x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -215,7 +221,7 @@ def _legend_entries(result: xr.Dataset) -> list[tuple[Line2D, str]]:
         entries.append((Line2D([], [], color="black", **_STYLES[solid]), word))
     for solid, face in ((True, "black"), (False, "white")):
         if result.sizes.get("orbit") and (result.orbit_stable.values == solid).any():
-            dot = Line2D([], [], color="black", markerfacecolor=face, **_CYCLE)  # type: ignore[arg-type]
+            dot = Line2D([], [], color="black", markerfacecolor=face, **_CYCLE)
             entries.append((dot, "stable cycle" if solid else "unstable cycle"))
     kinds = dict.fromkeys(result.special_kind.values.tolist())
     return entries + [(marker(kind), kind_name(kind)) for kind in kinds]

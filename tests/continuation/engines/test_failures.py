@@ -28,7 +28,16 @@ def scratch(tmp_path, monkeypatch):
 
 def fails_cleanly(engine, scratch, capsys, message):
     before = set(psutil.Process().children(recursive=True))
-    words = ["diagram", JOB[0], "--vary", "p=0.5:3", "--engine", engine, "-o", str(scratch / "d.nc")]
+    words = [
+        "diagram",
+        JOB[0],
+        "--vary",
+        "p=0.5:3",
+        "--engine",
+        engine,
+        "-o",
+        str(scratch / "d.nc"),
+    ]
     assert main(words) == 1
     complaint = capsys.readouterr().err
     assert message in complaint and complaint.count("\n") == 1

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from alarmcall.continuation.chart import Charted
+from alarmcall.continuation.curves.chart import Charted
 from alarmcall.continuation.engines.protocol import timeout
 
 # Fortran drops the E from a three-digit exponent.
@@ -46,7 +46,7 @@ def job_bytes(
 ) -> bytes:
     """Write the job in the order in which ``auto_driver.c`` reads it."""
     equations, chart = problem.equations, problem.chart
-    parts = [equations.values, equations.unknowns, *equations.picks, weights]
+    parts: list[Any] = [equations.values, equations.unknowns, *equations.picks, weights]
     parts += [chart.centre, chart.scale, chart.gain, chart.box, origin, frame]
     body = np.concatenate([np.ravel(part) for part in parts])
     sizes = [len(body), len(origin), len(equations.values), len(equations.kernel.outputs)]

@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 from tqdm import tqdm
 
+from alarmcall.continuation.diagrams.tracing import trace_diagram
 from alarmcall.continuation.engines.choice import choose_engine
+from alarmcall.continuation.equilibria.survey import generator, survey
 from alarmcall.continuation.labelling import coordinates, stacked, variable
-from alarmcall.continuation.survey import generator, survey
 from alarmcall.continuation.system import Ranges, System, make_system
-from alarmcall.continuation.tracing import trace_diagram
 from alarmcall.datasets.provenance import provenance, require_kind
 from alarmcall.dynamics import checks
 from alarmcall.dynamics.assembly.enabling import enablings

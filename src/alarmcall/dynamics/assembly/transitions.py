@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from alarmcall.continuation.equilibria.survey import Survey
 from alarmcall.continuation.labelling import presence
 from alarmcall.continuation.stability import spectrum
-from alarmcall.continuation.survey import Survey
 from alarmcall.continuation.system import System
 from alarmcall.dynamics.assembly.outcomes import NOWHERE, Lasting, Outcomes
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from alarmcall.continuation.branches import Branch
+from alarmcall.continuation.diagrams.branches import Branch
+from alarmcall.continuation.diagrams.tracing import Traced
 from alarmcall.continuation.stability import spectrum
-from alarmcall.continuation.tracing import Traced
 
 
 @dataclass(frozen=True)

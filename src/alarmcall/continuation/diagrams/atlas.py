@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from alarmcall.continuation.chart import Chart, Charted, make_chart
 from alarmcall.continuation.communities import Community
-from alarmcall.continuation.curves import Curve, null_space, project, unit
+from alarmcall.continuation.curves.chart import Chart, Charted, make_chart
+from alarmcall.continuation.curves.following import STEP, follow
+from alarmcall.continuation.curves.geometry import Curve, null_space, project, unit
+from alarmcall.continuation.diagrams.events import Event, adopt_crossings, find_events
 from alarmcall.continuation.engines.protocol import Engine
-from alarmcall.continuation.events import Event, adopt_crossings, find_events
-from alarmcall.continuation.following import STEP, follow
 from alarmcall.continuation.system import System
 from alarmcall.errors import InputError
 
@@ -101,7 +101,7 @@ class Atlas:
         chart = self.chart(community, fine=any("stalled" in each.curve.ends for each in earlier))
         problem, start = Charted(self.system.equations(community), chart), chart.inward(seed)
         if not community.states:
-            line = np.linspace(*chart.box, 2 + int(np.ptp(chart.box) / STEP))
+            line = np.linspace(chart.box[0], chart.box[1], 2 + int(np.ptp(chart.box) / STEP))
             curve = Curve(problem, line, np.ones_like(line))
         else:
             if chart.room(start) < 0 or null_space(problem, start)[0][-1] < 1e-11:

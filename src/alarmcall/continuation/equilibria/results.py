@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
+from alarmcall.continuation.equilibria.survey import generator, survey
 from alarmcall.continuation.labelling import coordinates, linearisation, presence, stacked, variable
 from alarmcall.continuation.stability import classify, spectrum
-from alarmcall.continuation.survey import generator, survey
 from alarmcall.continuation.system import make_system
 from alarmcall.datasets.provenance import provenance
 from alarmcall.models.catalogue import ModelLike

@@ -5,15 +5,15 @@ from itertools import product
 
 import numpy as np
 
-from alarmcall.continuation.atlas import Atlas
-from alarmcall.continuation.audit import describe
-from alarmcall.continuation.boundaries import Boundary, trace_boundary
 from alarmcall.continuation.communities import Community, Species
+from alarmcall.continuation.diagrams.atlas import Atlas
+from alarmcall.continuation.diagrams.audit import describe
+from alarmcall.continuation.diagrams.special_points import SpecialPoint, special_points
 from alarmcall.continuation.engines.protocol import Engine
-from alarmcall.continuation.extended import Extended, Extender
-from alarmcall.continuation.newton import RootFinder
-from alarmcall.continuation.outcomes import Census
-from alarmcall.continuation.special_points import SpecialPoint, special_points
+from alarmcall.continuation.equilibria.newton import RootFinder
+from alarmcall.continuation.regimes.boundaries import Boundary, trace_boundary
+from alarmcall.continuation.regimes.extended import Extended, Extender
+from alarmcall.continuation.regimes.outcomes import Census
 from alarmcall.continuation.system import System
 
 _MAX_TRANSECTS = 60
@@ -145,7 +145,7 @@ class Cartographer:
     def _transect(
         self, varied: int, span: tuple[float, float], level: float, cells: np.ndarray
     ) -> None:
-        """Trace a diagram in one parameter from the equilibria of some cells on or near its line."""
+        """Trace a diagram in one parameter, from the equilibria of cells on or near its line."""
         names, system = list(self.system.ranges), self.system
         line = System(
             system.model, system.values | {names[1 - varied]: level}, {names[varied]: span}

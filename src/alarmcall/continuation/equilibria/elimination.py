@@ -12,10 +12,10 @@ from typing import Any
 import flint
 import numpy as np
 
-from alarmcall.continuation import polynomials as poly
 from alarmcall.continuation.communities import Community
-from alarmcall.continuation.polynomials import RING, NotRational, Polynomial, Ratio
-from alarmcall.continuation.roots import Continuum, Roots
+from alarmcall.continuation.equilibria import polynomials as poly
+from alarmcall.continuation.equilibria.polynomials import RING, NotRational, Polynomial, Ratio
+from alarmcall.continuation.equilibria.roots import Continuum, Roots
 from alarmcall.continuation.system import System
 
 _BITS = 160
@@ -93,7 +93,7 @@ def critical_values(system: System, community: Community) -> tuple[list[float], 
     upright = False
     low, high = system.limits[:, -1]
     for curve, keep in curves:
-        ends = system.limits[:, community.states[keep]]
+        ends = system.limits[:, community.states[keep]].tolist()
         for factor in poly.square_free(curve):
             degree = factor.degrees()[keep]
             if degree**2 * factor.degrees()[2] > _MAX_DISCRIMINANT_WORK:
@@ -114,7 +114,9 @@ class _Plane:
         self.bottom = ratios[0][1] * ratios[1][1]
         self.setting = setting
         self.names = [system.model.states[state] for state in community.states]
-        self.limits = [tuple(system.limits[:, state]) for state in community.states] + [(0.5, 1.5)]
+        self.limits: list[tuple[float, float]] = [
+            tuple(system.limits[:, state]) for state in community.states
+        ] + [(0.5, 1.5)]
         self.species = [
             [community.states.index(state) for state in each.states] for each in community.species
         ]

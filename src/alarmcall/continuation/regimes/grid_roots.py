@@ -5,12 +5,12 @@ from itertools import product
 
 import numpy as np
 
-from alarmcall.continuation import polynomials as poly
 from alarmcall.continuation.communities import Community
-from alarmcall.continuation.elimination import conditions, eliminate
 from alarmcall.continuation.equations import solve
-from alarmcall.continuation.newton import RootFinder
-from alarmcall.continuation.roots import Roots
+from alarmcall.continuation.equilibria import polynomials as poly
+from alarmcall.continuation.equilibria.elimination import conditions, eliminate
+from alarmcall.continuation.equilibria.newton import RootFinder
+from alarmcall.continuation.equilibria.roots import Roots
 from alarmcall.continuation.system import System
 
 _CHUNK = 10_000

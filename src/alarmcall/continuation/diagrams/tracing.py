@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from alarmcall.continuation.atlas import Atlas
-from alarmcall.continuation.audit import Audit, loose_ends
-from alarmcall.continuation.branches import Branch, cut
-from alarmcall.continuation.elimination import critical_values
+from alarmcall.continuation.diagrams.atlas import Atlas
+from alarmcall.continuation.diagrams.audit import Audit, loose_ends
+from alarmcall.continuation.diagrams.branches import Branch, cut
+from alarmcall.continuation.diagrams.special_points import SpecialPoint, special_points
 from alarmcall.continuation.engines.protocol import Engine
-from alarmcall.continuation.multistart import roam
-from alarmcall.continuation.special_points import SpecialPoint, special_points
+from alarmcall.continuation.equilibria.elimination import critical_values
+from alarmcall.continuation.equilibria.multistart import roam
 from alarmcall.continuation.system import System
 from alarmcall.errors import ComputationError
 

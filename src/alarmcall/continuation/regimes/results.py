@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from alarmcall.continuation.boundaries import Boundary
-from alarmcall.continuation.diagrams import short_labels, verdict
+from alarmcall.continuation.diagrams.results import short_labels, verdict
 from alarmcall.continuation.engines.choice import choose_engine
+from alarmcall.continuation.equilibria.survey import generator
 from alarmcall.continuation.labelling import coordinates, presence, stacked, variable
-from alarmcall.continuation.outcomes import Census, outcome, stable_states, take_census
-from alarmcall.continuation.regime_curves import Cartographer
-from alarmcall.continuation.survey import generator
+from alarmcall.continuation.regimes.boundaries import Boundary
+from alarmcall.continuation.regimes.cartography import Cartographer
+from alarmcall.continuation.regimes.outcomes import Census, outcome, stable_states, take_census
 from alarmcall.continuation.system import Ranges, System, make_system
 from alarmcall.datasets.provenance import provenance
 from alarmcall.errors import ComputationError, InputError, shorten

@@ -3,8 +3,8 @@
 import numpy as np
 
 from alarmcall.continuation.communities import Community
-from alarmcall.continuation.newton import TOLERANCE, RootFinder
-from alarmcall.continuation.roots import Continuum, Roots
+from alarmcall.continuation.equilibria.newton import TOLERANCE, RootFinder
+from alarmcall.continuation.equilibria.roots import Continuum, Roots
 from alarmcall.continuation.system import System
 from alarmcall.errors import InputError
 
@@ -93,7 +93,7 @@ def roam(
 
 def _distinct(finder: RootFinder, points: np.ndarray) -> np.ndarray:
     """Keep one copy of each root."""
-    kept = []
+    kept: list[np.ndarray] = []
     while len(points) and len(kept) <= MAX_ROOTS:
         first = points[0]
         gap = np.abs(points - first) / np.maximum(np.abs(points) + np.abs(first), 1e-300)

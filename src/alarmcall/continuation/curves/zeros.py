@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from alarmcall.continuation.arcs import Arc, arc_at, is_sound
-from alarmcall.continuation.curves import Curve, orient, project
+from alarmcall.continuation.curves.arcs import Arc, arc_at, is_sound
+from alarmcall.continuation.curves.geometry import SAME, Curve, orient, project
 from alarmcall.errors import ComputationError
 
 # Points and unit tangents in; a row of values, and one of their noise levels, out for each point.
@@ -66,6 +66,24 @@ def find_zeros(curve: Curve, tests: Tests) -> list[Zero]:
     return sorted(zeros, key=lambda zero: zero.position)
 
 
+def by_place(zeros: list[Zero]) -> list[list[Zero]]:
+    """Group the zeros that lie at one point of the curve."""
+    places: list[list[Zero]] = []
+    for zero in zeros:
+        for place in places:
+            gap = np.abs(zero.point - place[0].point).max()
+            # A curve that crosses itself passes one point twice, in two directions.
+            parallel = abs(zero.position - place[0].position) < 1e-3 or (
+                zero.tangent @ place[0].tangent > 0.9999
+            )
+            if parallel and gap < SAME + 3 * (zero.error + place[0].error):
+                place.append(zero)
+                break
+        else:
+            places.append([zero])
+    return places
+
+
 def _jitter(curve: Curve, tests: Tests, values: np.ndarray) -> np.ndarray:
     """Measure how much rounding in the points disturbs the tests, by finding each point again.
 
@@ -78,7 +96,7 @@ def _jitter(curve: Curve, tests: Tests, values: np.ndarray) -> np.ndarray:
     with np.errstate(invalid="ignore"):
         change = np.abs(tests(again, orient(curve.problem, again, curve.tangents)[0])[0] - values)
     change = np.pad(np.nan_to_num(change, posinf=0), ((2, 2), (0, 0)), "edge")
-    # The second largest of five, so that one point right on a crossing does not blur its neighbours.
+    # The second largest of five, so that one point on a crossing does not blur its neighbours.
     nearby = np.sort(np.lib.stride_tricks.sliding_window_view(change, 5, axis=0))[:, :, -2]
     return 8 * np.maximum(change[2:-2], nearby)
 

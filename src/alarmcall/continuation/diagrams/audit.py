@@ -5,13 +5,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from alarmcall.continuation.atlas import Atlas, Track
-from alarmcall.continuation.branches import Branch
-from alarmcall.continuation.chart import make_chart
 from alarmcall.continuation.communities import Community
-from alarmcall.continuation.following import HOP
-from alarmcall.continuation.roots import Roots
-from alarmcall.continuation.survey import survey
+from alarmcall.continuation.curves.chart import make_chart
+from alarmcall.continuation.curves.following import HOP
+from alarmcall.continuation.diagrams.atlas import Atlas, Track
+from alarmcall.continuation.diagrams.branches import Branch
+from alarmcall.continuation.equilibria.roots import Roots
+from alarmcall.continuation.equilibria.survey import survey
 from alarmcall.continuation.system import System
 from alarmcall.models.functions import Choose
 

@@ -6,9 +6,17 @@ kept only up to its first doubtful step, and the engine starts again there with 
 
 import numpy as np
 
-from alarmcall.continuation.arcs import arc_at, is_sound
-from alarmcall.continuation.chart import MARGIN, Charted
-from alarmcall.continuation.curves import FLAT, SAME, Curve, null_space, orient, project, unit
+from alarmcall.continuation.curves.arcs import arc_at, is_sound
+from alarmcall.continuation.curves.chart import MARGIN, Charted
+from alarmcall.continuation.curves.geometry import (
+    FLAT,
+    SAME,
+    Curve,
+    null_space,
+    orient,
+    project,
+    unit,
+)
 from alarmcall.continuation.engines.protocol import Engine, Run
 from alarmcall.continuation.equations import least_norm
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from alarmcall.continuation.curves import Curve, project, unit
+from alarmcall.continuation.curves.geometry import Curve, project, unit
 
 # An even number, so that none lies at the centre, where the crossing is expected.
 _NODES = chebyshev.chebpts1(12)

@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import sympy as sp
 
-from alarmcall.continuation.chart import Chart, Charted, make_chart
 from alarmcall.continuation.communities import Community
+from alarmcall.continuation.curves.chart import Chart, Charted, make_chart
+from alarmcall.continuation.diagrams.orbits import Orbit, measure
+from alarmcall.continuation.diagrams.special_points import SpecialPoint
+from alarmcall.continuation.diagrams.tracing import Traced
 from alarmcall.continuation.engines import auto_orbits
 from alarmcall.continuation.engines.auto07p import Auto07p
 from alarmcall.continuation.equations import Equations, kernel
-from alarmcall.continuation.orbits import Orbit, measure
-from alarmcall.continuation.special_points import SpecialPoint
 from alarmcall.continuation.system import System
-from alarmcall.continuation.tracing import Traced
 from alarmcall.errors import ComputationError
 
 MAX_ORBITS = 1200

@@ -4,18 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from alarmcall.continuation.branches import Stretch, stretches
-from alarmcall.continuation.chart import Chart
 from alarmcall.continuation.communities import Community, Species
-from alarmcall.continuation.curves import Curve, null_space, project
+from alarmcall.continuation.curves.chart import Chart
+from alarmcall.continuation.curves.edges import Edges
+from alarmcall.continuation.curves.following import follow
+from alarmcall.continuation.curves.geometry import Curve, null_space, project
+from alarmcall.continuation.curves.stretches import Stretch, stretches
+from alarmcall.continuation.curves.zeros import Zero, by_place, find_zeros
+from alarmcall.continuation.diagrams.hopf import first_lyapunov
 from alarmcall.continuation.engines.protocol import Engine
-from alarmcall.continuation.events import Edges, places
-from alarmcall.continuation.extended import Extended, slope_sizes
-from alarmcall.continuation.following import follow
-from alarmcall.continuation.hopf import first_lyapunov
+from alarmcall.continuation.regimes.extended import Extended, slope_sizes
 from alarmcall.continuation.stability import spectrum
 from alarmcall.continuation.system import System
-from alarmcall.continuation.zeros import Zero, find_zeros
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +127,7 @@ def _marks(
         return np.hstack(values), np.hstack(noise)
 
     marks = []
-    for zeros in places(find_zeros(curve, tests)):
+    for zeros in by_place(find_zeros(curve, tests)):
         best = min(zeros, key=lambda zero: (max(zero.error, 1e-11), zero.test))
         point = edges.snapped(best.point, zeros)
         found = {zero.test - count for zero in zeros if not zero.abrupt}

@@ -3,9 +3,9 @@
 import numpy as np
 
 from alarmcall.continuation.communities import Community
-from alarmcall.continuation.elimination import eliminate
-from alarmcall.continuation.multistart import search
-from alarmcall.continuation.roots import Roots
+from alarmcall.continuation.equilibria.elimination import eliminate
+from alarmcall.continuation.equilibria.multistart import search
+from alarmcall.continuation.equilibria.roots import Roots
 from alarmcall.continuation.system import System
 from alarmcall.errors import InputError
 

@@ -1,57 +1,15 @@
-"""Cutting curves into the branches that a diagram shows."""
+"""The parts of a curve that lie within the limits, with points enough to draw them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from alarmcall.continuation.atlas import Track
-from alarmcall.continuation.communities import Community
-from alarmcall.continuation.curves import FLAT, SAME, Curve, unit
-from alarmcall.continuation.special_points import SpecialPoint
-from alarmcall.continuation.system import System
+from alarmcall.continuation.curves.geometry import FLAT, SAME, Curve, unit
 
 # A drawn line looks smooth if it turns by less than this at each point.
 _SMOOTH = np.cos(np.radians(4))
 _WIDEST_STEP = 0.015
 _MOST_POINTS = 2000
-
-
-@dataclass(frozen=True, eq=False)
-class Branch:
-    """A stretch of a curve within the limits."""
-
-    community: Community
-    #: Points of the community. The parameter does not turn between two of them.
-    points: np.ndarray
-    #: The index of the special point at each, or −1.
-    specials: np.ndarray
-    closed: bool
-    unbounded: bool
-
-    def reversed(self) -> "Branch":
-        """The same branch from its other end."""
-        return replace(self, points=self.points[::-1], specials=self.specials[::-1])
-
-
-def cut(system: System, track: Track, specials: Sequence[SpecialPoint]) -> list[Branch]:
-    """Cut a curve at the limits, and at pitchforks, whose two prongs are two branches."""
-    curve, events = track.curve, track.events
-    index = {event: i for i, special in enumerate(specials) for event in special.events}
-    columns = system.columns(track.community)
-    marked = [specials[index[e]].point[columns] if e in index else e.point for e in events]
-    labels = np.array([index.get(event, -1) for event in events], int)
-    prongs = [e.turns and e in index and specials[index[e]].kind == "pitchfork" for e in events]
-    where = np.array([event.position for event in events])
-    branches = []
-    for stretch in stretches(
-        curve, where, np.reshape(marked, (-1, len(columns))), np.array(prongs)
-    ):
-        found = np.append(labels, -1)[stretch.marks]
-        branches.append(
-            Branch(track.community, stretch.points, found, stretch.closed, stretch.unbounded)
-        )
-    return branches
 
 
 @dataclass(frozen=True)
@@ -83,7 +41,7 @@ def stretches(
     order = positions.argsort()
     positions, points, marks = positions[order], points[order], marks[order]
     inside, ends = chart.allows(chart.inward(points)), np.append(breaks, False)[marks].astype(bool)
-    loop = curve.closed and inside.all() and not ends.any()
+    loop = bool(curve.closed and inside.all() and not ends.any())
     if curve.closed:
         # Go once round, from a place where a part ends anyway.
         turn = np.arange(len(points) + 1) + (~inside | ends).argmax()

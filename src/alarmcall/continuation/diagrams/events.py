@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from alarmcall.continuation.chart import Chart
 from alarmcall.continuation.communities import Community, Species
-from alarmcall.continuation.curves import SAME, Curve
+from alarmcall.continuation.curves.edges import Edges
+from alarmcall.continuation.curves.geometry import SAME, Curve
+from alarmcall.continuation.curves.zeros import by_place, find_zeros
 from alarmcall.continuation.stability import spectrum
 from alarmcall.continuation.system import System
-from alarmcall.continuation.zeros import Zero, find_zeros
 
 # How far from a crossing a curve may mislocate it.
 _BESIDE = 0.02
@@ -45,38 +45,6 @@ class Event:
         )
 
 
-@dataclass(frozen=True)
-class Edges:
-    """Values that a curve's coordinates may pass: the chart's limits, and zero for a species."""
-
-    chart: Chart
-    columns: list[int]
-    #: The values in the model's units, and in the chart's.
-    values: np.ndarray
-    marks: np.ndarray
-
-    @classmethod
-    def of(cls, chart: Chart, species: list[int]) -> "Edges":
-        levels = {(column, end) for ends in chart.limits for column, end in enumerate(ends)}
-        levels |= {(column, 0.0) for column in species}
-        pairs = sorted(level for level in levels if np.isfinite(level[1]))
-        columns, values = [column for column, _ in pairs], np.array([end for _, end in pairs])
-        return cls(
-            chart, columns, values, chart.inward(values[:, None])[range(len(pairs)), columns]
-        )
-
-    def snapped(self, y: np.ndarray, zeros: list[Zero]) -> np.ndarray:
-        """A point in the model's units, exactly on the edges whose tests, the first, are zero."""
-        signed = self.chart.limits[0] < 0
-        signed[-self.chart.varied :] = True
-        # Rounding would leave 1e-19 where a signed value is zero.
-        point = self.chart.outward(np.where(signed & (np.abs(y) < 1e-15), 0.0, y))
-        for zero in zeros:
-            if zero.test < len(self.columns):
-                point[self.columns[zero.test]] = self.values[zero.test]
-        return point
-
-
 def find_events(system: System, community: Community, curve: Curve) -> list[Event]:
     """Locate the events of a curve, in order along it."""
     chart, own = curve.problem.chart, len(community.states)
@@ -100,7 +68,7 @@ def find_events(system: System, community: Community, curve: Curve) -> list[Even
         return np.hstack(values), np.hstack(noise)
 
     events = []
-    for zeros in places(find_zeros(curve, tests)):
+    for zeros in by_place(find_zeros(curve, tests)):
         best = min(zeros, key=lambda zero: (max(zero.error, 1e-11), zero.test))
         point = edges.snapped(best.point, zeros)
         vanishing = []
@@ -179,21 +147,3 @@ def _turns_back(curve: Curve, position: float, level: float, folds: list[float])
     reach = min(clear, max(np.abs(nearest).max(), min(_BESIDE, curve.positions[-1] / 8)))
     sides = curve.at(position + reach * np.array([-1, 1]))[:, -1] - level
     return bool(sides.prod() > 0)
-
-
-def places(zeros: list[Zero]) -> list[list[Zero]]:
-    """Group the zeros that lie at one point of the curve."""
-    places: list[list[Zero]] = []
-    for zero in zeros:
-        for place in places:
-            gap = np.abs(zero.point - place[0].point).max()
-            # A curve that crosses itself passes one point twice, in two directions.
-            parallel = abs(zero.position - place[0].position) < 1e-3 or (
-                zero.tangent @ place[0].tangent > 0.9999
-            )
-            if parallel and gap < SAME + 3 * (zero.error + place[0].error):
-                place.append(zero)
-                break
-        else:
-            places.append([zero])
-    return places

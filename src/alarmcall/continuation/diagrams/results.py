@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from alarmcall.continuation.cycles import Family, follow_cycles
+from alarmcall.continuation.diagrams.cycles import Family, follow_cycles
+from alarmcall.continuation.diagrams.tracing import Traced, trace_diagram
 from alarmcall.continuation.engines.auto07p import Auto07p
 from alarmcall.continuation.engines.choice import choose_engine, cycle_engine
+from alarmcall.continuation.equilibria.survey import generator
 from alarmcall.continuation.labelling import coordinates, linearisation, presence, stacked, variable
 from alarmcall.continuation.stability import spectrum
-from alarmcall.continuation.survey import generator
 from alarmcall.continuation.system import Ranges, make_system
-from alarmcall.continuation.tracing import Traced, trace_diagram
 from alarmcall.datasets.provenance import provenance
 from alarmcall.errors import IncompleteWarning, InputError, finite_number
 from alarmcall.models.catalogue import ModelLike

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from alarmcall.continuation.chart import Chart, Charted, make_chart
 from alarmcall.continuation.communities import Community, Species
+from alarmcall.continuation.curves.chart import Chart, Charted, make_chart
 from alarmcall.continuation.equations import Equations, Kernel, kernel
 from alarmcall.continuation.stability import gross_rates
 from alarmcall.continuation.system import System
@@ -33,7 +33,7 @@ class Extended:
 def slope_sizes(
     system: System, community: Community, points: np.ndarray, units: np.ndarray
 ) -> np.ndarray:
-    """For each condition, the size against which its change over ``units`` of the states is zero."""
+    """The size against which each condition's change over ``units`` of the states is zero."""
     equations, own = system.equations(community), list(community.states)
     sizes = gross_rates(system.kernel)(*equations.arguments(points))
     slopes = (np.abs(equations(points)[1][..., : len(own)]) * units[..., None, :]).sum(axis=-1)

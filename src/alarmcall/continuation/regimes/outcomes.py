@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from alarmcall.continuation.communities import Community
-from alarmcall.continuation.elimination import eliminate
-from alarmcall.continuation.grid_roots import Sheet, eliminated_sheet, sheet_of
-from alarmcall.continuation.grid_search import searched_sheet
+from alarmcall.continuation.equilibria.elimination import eliminate
+from alarmcall.continuation.regimes.grid_roots import Sheet, eliminated_sheet, sheet_of
+from alarmcall.continuation.regimes.grid_search import searched_sheet
 from alarmcall.continuation.stability import spectrum
 from alarmcall.continuation.system import System
 

@@ -1,0 +1,1 @@
+"""Any curve that some equations define: following it, and finding points on it."""

@@ -1,0 +1,40 @@
+"""The values at which a curve leaves the region asked for, as test functions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from alarmcall.continuation.curves.chart import Chart
+from alarmcall.continuation.curves.zeros import Zero
+
+
+@dataclass(frozen=True)
+class Edges:
+    """Values that a curve's coordinates may pass: the chart's limits, and zero for a species."""
+
+    chart: Chart
+    columns: list[int]
+    #: The values in the model's units, and in the chart's.
+    values: np.ndarray
+    marks: np.ndarray
+
+    @classmethod
+    def of(cls, chart: Chart, species: list[int]) -> "Edges":
+        levels = {(column, end) for ends in chart.limits for column, end in enumerate(ends)}
+        levels |= {(column, 0.0) for column in species}
+        pairs = sorted(level for level in levels if np.isfinite(level[1]))
+        columns, values = [column for column, _ in pairs], np.array([end for _, end in pairs])
+        return cls(
+            chart, columns, values, chart.inward(values[:, None])[range(len(pairs)), columns]
+        )
+
+    def snapped(self, y: np.ndarray, zeros: list[Zero]) -> np.ndarray:
+        """A point in the model's units, exactly on the edges whose tests, the first, are zero."""
+        signed = self.chart.limits[0] < 0
+        signed[-self.chart.varied :] = True
+        # Rounding would leave 1e-19 where a signed value is zero.
+        point = self.chart.outward(np.where(signed & (np.abs(y) < 1e-15), 0.0, y))
+        for zero in zeros:
+            if zero.test < len(self.columns):
+                point[self.columns[zero.test]] = self.values[zero.test]
+        return point

@@ -1,0 +1,1 @@
+"""Diagrams in one parameter: branches, special points, cycles and the audit."""

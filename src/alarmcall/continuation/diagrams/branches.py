@@ -1,0 +1,49 @@
+"""Cutting curves into the branches that a diagram shows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from alarmcall.continuation.communities import Community
+from alarmcall.continuation.curves.stretches import stretches
+from alarmcall.continuation.diagrams.atlas import Track
+from alarmcall.continuation.diagrams.special_points import SpecialPoint
+from alarmcall.continuation.system import System
+
+
+@dataclass(frozen=True, eq=False)
+class Branch:
+    """A stretch of a curve within the limits."""
+
+    community: Community
+    #: Points of the community. The parameter does not turn between two of them.
+    points: np.ndarray
+    #: The index of the special point at each, or −1.
+    specials: np.ndarray
+    closed: bool
+    unbounded: bool
+
+    def reversed(self) -> "Branch":
+        """The same branch from its other end."""
+        return replace(self, points=self.points[::-1], specials=self.specials[::-1])
+
+
+def cut(system: System, track: Track, specials: Sequence[SpecialPoint]) -> list[Branch]:
+    """Cut a curve at the limits, and at pitchforks, whose two prongs are two branches."""
+    curve, events = track.curve, track.events
+    index = {event: i for i, special in enumerate(specials) for event in special.events}
+    columns = system.columns(track.community)
+    marked = [specials[index[e]].point[columns] if e in index else e.point for e in events]
+    labels = np.array([index.get(event, -1) for event in events], int)
+    prongs = [e.turns and e in index and specials[index[e]].kind == "pitchfork" for e in events]
+    where = np.array([event.position for event in events])
+    branches = []
+    for stretch in stretches(
+        curve, where, np.reshape(marked, (-1, len(columns))), np.array(prongs)
+    ):
+        found = np.append(labels, -1)[stretch.marks]
+        branches.append(
+            Branch(track.community, stretch.points, found, stretch.closed, stretch.unbounded)
+        )
+    return branches

@@ -1,0 +1,1 @@
+"""Every equilibrium at given parameters: by elimination, or by a search."""
