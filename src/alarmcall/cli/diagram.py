@@ -25,7 +25,7 @@ def run(args: argparse.Namespace) -> int:
     model = report.bounded_model(args)
 
     from alarmcall import plots
-    from alarmcall.continuation.diagrams import diagram
+    from alarmcall.continuation.diagrams.results import diagram
 
     result = diagram(
         model,

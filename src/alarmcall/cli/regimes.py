@@ -28,7 +28,7 @@ def run(args: argparse.Namespace) -> int:
     model = report.bounded_model(args)
 
     from alarmcall import plots
-    from alarmcall.continuation.regime_maps import regimes
+    from alarmcall.continuation.regimes.results import regimes
 
     result = regimes(
         model,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import alarmcall as ac
-from alarmcall.continuation import audit, tracing
+from alarmcall.continuation.diagrams import audit, tracing
 from alarmcall.continuation.engines import choice
 from diagram_checks import REAL, branches, signed, specials
 
@@ -148,7 +148,7 @@ def test_what_an_engine_cannot_trace_is_reported(monkeypatch):
             return points[: np.append(beyond, True).argmax()]
 
     monkeypatch.setitem(choice.ENGINES, "timid", Timid)
-    monkeypatch.setattr("alarmcall.continuation.following._hop", lambda *_: None)
+    monkeypatch.setattr("alarmcall.continuation.curves.following._hop", lambda *_: None)
     with pytest.warns(ac.IncompleteWarning, match="no branch could be traced.*gave up"):
         result = ac.diagram("single-species", {"p": (0.5, 3)}, engine="timid")
     assert not result.attrs["complete"] and result.sizes["branch"] == 3

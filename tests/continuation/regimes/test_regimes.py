@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import alarmcall as ac
-from alarmcall.continuation import outcomes
-from alarmcall.continuation.regime_curves import Cartographer
+from alarmcall.continuation.regimes import outcomes
+from alarmcall.continuation.regimes.cartography import Cartographer
 from diagram_checks import OSCILLATING, REAL, classic
 
 

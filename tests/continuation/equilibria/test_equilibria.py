@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import alarmcall as ac
-from alarmcall.continuation import survey
+from alarmcall.continuation.equilibria import survey
 from diagram_checks import REAL, reference
 
 CASES = reference("two_species_equilibria")["cases"]
