@@ -41,7 +41,8 @@ datasets: setup
 	  $(BIN)/alarmcall ensemble "$$design" -o "datasets/$$(basename "$$design" .toml).nc" $(REBUILD); \
 	done
 
+BASELINES := benchmarks/diagram_by_hand.py benchmarks/ibm_reference.py
 benchmarks: setup
-	set -e; for script in $$(grep -l '^"""Benchmark' benchmarks/*.py); do \
+	set -e; for script in $(filter-out $(BASELINES),$(wildcard benchmarks/*.py)); do \
 	  echo "$$script"; $(BIN)/python "$$script"; \
 	done

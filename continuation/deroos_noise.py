@@ -10,7 +10,7 @@ MODEL = alarmcall.load_model("two-stage-juvenile-limited")
 BETAS = [0.5, 1.5]
 MORTALITIES = np.arange(601) / 100
 # The supplement averages 50,000 days, and does not say how long its transient is.
-LONG_RUN = {"until": 100_000, "transient": 50_000, "progress": True}
+LONG_RUN = {"until": 100_000, "transient": 50_000, "seed": 1, "progress": True}
 
 
 def noise(beta=0.0, sd=0.5):
@@ -28,6 +28,7 @@ def figure_s4():
             floors={"P_A": 0.003},
             events=[Introduction("P_J", time=6000, amount=0.01)],
             drive=drive,
+            seed=1,
         )
         draw_run(upper, run, ["J", "A", "P_J", "P_A"], linewidth=1)
         upper.set(title=title, yscale="log", ylim=(2e-3, 12))

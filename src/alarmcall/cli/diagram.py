@@ -133,7 +133,7 @@ def _as_text(specials: list[dict[str, Any]], result: Any) -> str:
     if not result.attrs["complete"]:
         audit = "INCOMPLETE: " + " ".join(result.attrs["gaps"].splitlines())
     elif result.attrs["method"] == "exact":
-        audit += " against exact equilibria: no branch is missing."
+        audit += " against exact equilibria: no branch of them is missing."
     else:
         audit += ": the branches hold every equilibrium that was searched out."
     return report.paragraphs(

@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--linear", action="store_true", help="join the rows by straight lines")
     parser.add_argument("--separator", metavar="CHARACTER", help="of the table (default: detect)")
     parser.add_argument("--decimal", metavar=".|,", help="of the table (default: detect)")
-    parser.add_argument("--seed", type=int, default=1, help="of the noise (default: 1)")
+    parser.add_argument("--seed", type=int, default=0, help="of the noise (default: 0)")
     options.add_repeated(
         parser, "--sweep", "NAME=LO:HI:COUNT|A,B,...", "average one run for each of these values"
     )

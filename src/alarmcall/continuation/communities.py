@@ -97,7 +97,7 @@ def _stay_zero(model: Model, probes: np.ndarray, states: set[int]) -> set[int]:
     if np.isnan(rates).any():
         limit = _rates(model, probes, states, _TRACE)
         rates = np.where(np.isnan(rates), np.where(np.abs(limit) < 1e-70, 0.0, limit), rates)
-    zero = ((rates == 0) | np.isnan(rates)).all(axis=0) & (rates == 0).any(axis=0)
+    zero = ((rates == 0) | ~np.isfinite(rates)).all(axis=0) & (rates == 0).any(axis=0)
     return {i for i in states if zero[i]}
 
 

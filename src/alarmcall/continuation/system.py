@@ -124,9 +124,15 @@ class System:
         states = 10 ** (reach * rng.uniform(-1, 1, (count, self.size)))
         low, high = self.limits[:, : self.size]
         states *= np.where(low < 0, rng.choice([-1, 1], states.shape), 1)
+        # Never on a bound, where a model of fractions such as M/(1 − C) may have a pole.
+        shares = rng.uniform(0.01, 0.99, states.shape)
+        with np.errstate(invalid="ignore"):
+            inside = np.where(np.isfinite(low), low + np.abs(states), high - np.abs(states))
+            inside = np.where(np.isfinite(high - low), low + shares * (high - low), inside)
+        states = np.where((states > low) & (states < high), states, inside)
         spans = [self.ranges.get(name, (value, value)) for name, value in self.values.items()]
         others = [rng.uniform(*span, count) for span in spans]
-        return np.column_stack([np.clip(states, low, high), *others])
+        return np.column_stack([states, *others])
 
 
 def make_system(

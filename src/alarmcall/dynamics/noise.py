@@ -61,7 +61,7 @@ def coloured_noise(
     beta: float = 0.0,
     mean: float = 0.0,
     sd: float = 1.0,
-    seed: int | np.random.Generator = 1,
+    seed: int | np.random.Generator = 0,
 ) -> np.ndarray:
     """Draw normal values whose power falls with frequency as 1/f^β, by spectral mimicry.
 

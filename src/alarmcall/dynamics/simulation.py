@@ -40,7 +40,7 @@ def simulate(
     events: Iterable[Event] = (),
     floors: Mapping[Any, float] | None = None,
     drive: Mapping[Any, Any] | None = None,
-    seed: int = 1,
+    seed: int = 0,
     rtol: float = DEFAULT_RTOL,
     progress: bool = False,
 ) -> xr.Dataset:

@@ -50,7 +50,7 @@ def sweep(
     events: Iterable[Event] = (),
     floors: Mapping[Any, float] | None = None,
     drive: Mapping[Any, Any] | None = None,
-    seed: int = 1,
+    seed: int = 0,
     rtol: float = DEFAULT_RTOL,
     workers: int | None = None,
     progress: bool = False,

@@ -122,6 +122,7 @@ def test_a_cycle_that_a_third_species_can_invade_is_unstable():
     assert 0 < invasible.mean() < 1
     assert (result.orbit_stable.values == ~invasible).all()
     assert "an absent species can invade" in result.attrs["notes"]
+    assert "to 8 nothing shown is stable" in result.attrs["notes"]
 
 
 def test_without_auto_it_says_what_is_needed(monkeypatch):
@@ -130,3 +131,14 @@ def test_without_auto_it_says_what_is_needed(monkeypatch):
     monkeypatch.setenv("AUTO_DIR", "/no/such/folder")
     with pytest.raises(ac.InputError, match=r"needs AUTO-07p.*apt-get"):
         ac.diagram("two-species", {"p": (1, 2)}, cycles=True)
+
+
+def test_a_canard_explosion_leads_on_to_the_relaxation_cycles():
+    equations = {"v": "v - v^3/3 - w + I", "w": "0.08*(v + 0.7 - 0.8*w)"}
+    model = ac.Model(equations, {"I": 0}, bounds=dict(v=REAL, w=REAL))
+    result = ac.diagram(model, {"I": (-1, 2)}, cycles=True)
+    assert result.family_end.values.tolist() == ["hopf"] and not result.attrs["notes"]
+    folds, stable = specials(result, "cycle-fold"), result.orbit_parameter[result.orbit_stable]
+    # The model is symmetric about I = 0.875.
+    assert folds.sum() == pytest.approx(1.75) and folds[0] == pytest.approx(0.32418, abs=1e-5)
+    assert [stable.min().item(), stable.max().item()] == pytest.approx(folds)

@@ -152,3 +152,12 @@ def test_what_an_engine_cannot_trace_is_reported(monkeypatch):
     with pytest.warns(ac.IncompleteWarning, match="no branch could be traced.*gave up"):
         result = ac.diagram("single-species", {"p": (0.5, 3)}, engine="timid")
     assert not result.attrs["complete"] and result.sizes["branch"] == 3
+
+
+def test_a_branch_that_ends_in_a_singularity_does_not_turn_back_on_itself(engine):
+    intake = "N*P/(P^m + N)"
+    model = ac.Model({"N": f"N*(1 - N) - 2*{intake}", "P": f"{intake} - 0.5*P"}, {"m": 0.5})
+    result = whole(model, {"m": (0, 1)}, engine=engine)
+    assert result.special_kind.values.tolist() == ["hopf"] and not result.attrs["notes"]
+    (m,) = [m for name, m, _, _ in branches(result) if name == "N + P"]
+    assert (np.diff(m) > 0).all()

@@ -142,3 +142,12 @@ def test_undefined_equations_and_too_many_species_are_refused():
         ac.equilibria(ac.Model({"N": "N*(1 - N/K)"}, {"K": 0}))
     with pytest.raises(ac.InputError, match="11 species"):
         ac.equilibria(ac.Model({f"x{i}": f"x{i}*(1 - x{i})" for i in range(11)}))
+
+
+def test_a_pole_on_a_bound_hides_no_community():
+    equations = {
+        "M": "M*(0.1*C - 0.5/(1 - C) + 0.8*(1 - M - C))",
+        "C": "C*(1 - M - C - 0.44 - 0.1*M)",
+    }
+    found = ac.equilibria(ac.Model(equations, bounds={"M": (0, 1), "C": (0, 1)}))
+    assert ((0, 0.56), "stable") in rows(found)

@@ -77,7 +77,7 @@ def _one_way(engine: Engine, problem: Charted, start: np.ndarray, tangent: np.nd
             break
         elif step > _SHORTEST:
             step /= _SHRINK
-        elif (landing := _hop(problem, points[-1], tangents[-1])) is not None:
+        elif (landing := _hop(Curve(problem, points, tangents))) is not None:
             points, tangents = np.vstack([points, landing[0]]), np.vstack([tangents, landing[1]])
             step = STEP / _SHRINK
         else:
@@ -137,8 +137,9 @@ def _closing(run: Curve, start: np.ndarray, tangent: np.ndarray, first: bool) ->
     return None
 
 
-def _hop(problem: Charted, point: np.ndarray, tangent: np.ndarray) -> tuple[np.ndarray, ...] | None:
+def _hop(curve: Curve) -> tuple[np.ndarray, ...] | None:
     """Find where the curve goes on beyond a corner, such as max and min make."""
+    problem, point, tangent = curve.problem, curve.points[-1], curve.tangents[-1]
     rng = np.random.default_rng(0)
     directions = unit(np.vstack([tangent, rng.normal(size=(16 + 8 * len(point), len(point)))]))
     probes, sizes = point + HOP * directions, problem.row_sizes(point[None])
@@ -150,7 +151,11 @@ def _hop(problem: Charted, point: np.ndarray, tangent: np.ndarray) -> tuple[np.n
     away = unit(probes - point)
     onward = orient(problem, probes, away)[0]
     good = (np.abs(step).max(axis=1) < HOP / 1e4) & (distance > HOP / 4) & (distance < 4 * HOP)
+    # The way back is no way on.
     good &= onward @ tangent > -1 + 1e-6
+    offsets, chords = probes[:, None] - curve.points[:-1], np.diff(curve.points, axis=0)
+    shares = np.clip((offsets * chords).sum(axis=2) / (chords**2).sum(axis=1), 0, 1)
+    good &= (np.linalg.norm(offsets - shares[:, :, None] * chords, axis=2) > HOP / 20).all(axis=1)
     if not good.any():
         return None
     best = np.where(good, onward @ tangent, -2).argmax()

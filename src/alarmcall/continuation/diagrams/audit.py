@@ -10,6 +10,8 @@ from alarmcall.continuation.curves.chart import make_chart
 from alarmcall.continuation.curves.following import HOP
 from alarmcall.continuation.diagrams.atlas import Atlas, Track
 from alarmcall.continuation.diagrams.branches import Branch
+from alarmcall.continuation.equilibria.multistart import distinct
+from alarmcall.continuation.equilibria.newton import RootFinder
 from alarmcall.continuation.equilibria.roots import Roots
 from alarmcall.continuation.equilibria.survey import survey
 from alarmcall.continuation.system import System
@@ -115,14 +117,29 @@ class Audit:
         for value, roots in zip(self.values, found, strict=True):
             if value in self.system.limits[:, -1] or roots.continua:
                 continue
-            passes = sum(int(np.diff(each.points[:, -1] > value).sum()) for each in branches)
-            # A search may miss an equilibrium that a branch has reached.
-            if passes < len(roots.points) or (roots.exact and passes > len(roots.points)):
+            places = [point for each in branches for point in _passes(each.points, value)]
+            passes, count = len(places), len(roots.points)
+            if passes > count and not roots.exact:
+                # A search may miss what a branch has reached, but no branch may be there twice.
+                finder = RootFinder(self.system, branches[0].community)
+                count = max(
+                    count, len(distinct(finder, finder.converge(np.array(places), varied=False)[0]))
+                )
+            if passes != count:
                 return (
-                    f"at {name} = {value:.10g} there are {len(roots.points)} equilibria, "
+                    f"at {name} = {value:.10g} there are {count} equilibria, "
                     f"but the branches hold {passes}."
                 )
         return ""
+
+
+def _passes(points: np.ndarray, value: float) -> np.ndarray:
+    """Roughly where a branch passes a value of the parameter."""
+    steps = np.flatnonzero(np.diff(points[:, -1] > value))
+    before, change = points[steps], points[steps + 1] - points[steps]
+    places = before + change * (value - before[:, -1:]) / change[:, -1:]
+    places[:, -1] = value
+    return places
 
 
 def loose_ends(system: System, track: Track) -> tuple[list[str], list[str]]:

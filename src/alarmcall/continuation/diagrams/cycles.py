@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -14,12 +15,14 @@ from alarmcall.continuation.diagrams.tracing import Traced
 from alarmcall.continuation.engines import auto_orbits
 from alarmcall.continuation.engines.auto07p import Auto07p
 from alarmcall.continuation.equations import Equations, kernel
+from alarmcall.continuation.stability import spectrum
 from alarmcall.continuation.system import System
 from alarmcall.errors import ComputationError
 
 MAX_ORBITS = 1200
-# By default a family stops when its period is this many times that at its Hopf point.
-PERIOD_FACTOR = 30.0
+# By default a family stops when its period is this many times that at its Hopf point: near a
+# saddle, and anywhere. A relaxation cycle can be very slow and still go on.
+_NEAR_SADDLE, _LONGEST = 30.0, 1000.0
 
 # A chart with this scale and gain is linear.
 _LINEAR = 1e12
@@ -67,6 +70,11 @@ def follow_cycles(
         families.append(family)
         more_gaps, more_notes = _remarks(system, family, title)
         gaps, notes = gaps + more_gaps, notes + more_notes
+    notes += [
+        f"For {name} from {low:.7g} to {high:.7g} nothing shown is stable. Cycles that come from no "
+        "Hopf point in the range are not found: try 'simulate' there."
+        for low, high in _without_attractor(traced, families)
+    ]
     points = [
         SpecialPoint(
             orbit.kind, family.community, np.append(orbit.highest, orbit.parameter), np.nan, (),
@@ -80,6 +88,27 @@ def follow_cycles(
     return families, replace(
         traced, specials=specials, gaps=traced.gaps + gaps, notes=traced.notes + notes
     )
+
+
+def _without_attractor(traced: Traced, families: list[Family]) -> list[tuple[float, float]]:
+    """The stretches of the range with neither a stable equilibrium nor a stable cycle."""
+    system = traced.system
+    lines: list[Any] = [
+        (b.points[:, -1], spectrum(system, b.community, b.points).stable) for b in traced.branches
+    ]
+    lines += [np.array([(o.parameter, o.stable) for o in each.orbits]).T for each in families]
+    spans = sorted(
+        sorted(values[i : i + 2])
+        for values, stable in lines
+        for i in np.flatnonzero(stable[:-1] + stable[1:])
+    )
+    reached, high = system.limits[:, -1]
+    least, bare = 1e-4 * (high - reached), []
+    for start, end in [*spans, (high, high)]:
+        if start - reached > least:
+            bare.append((reached, start))
+        reached = max(reached, end)
+    return bare
 
 
 def _remarks(system: System, family: Family, title: str) -> tuple[list[str], list[str]]:
@@ -120,7 +149,7 @@ def _family(
     logarithmic = (system.limits[0, list(community.states)] >= 0) & (point[:-1] > 0)
     problem = _rescaled(system, community, point, logarithmic, period)
     origin = problem.chart.inward(np.append(np.where(logarithmic, 0.0, point[:-1]), point[-1]))
-    limit = PERIOD_FACTOR if max_period is None else max_period / period
+    limit = _LONGEST if max_period is None else max_period / period
     orbits: list[Orbit] = []
     end, shape, width = "failed", None, float(np.ptp(system.limits[:, -1]))
     for solution, stable in auto_orbits.orbits(engine, problem, origin, limit):
@@ -153,11 +182,15 @@ def _family(
             end, orbits = "range", orbits[:-1]
         if end == "failed" and max_period is None and _settled(orbits, 1e-8 * width):
             end = "infinite period"
+        if end == "failed" and max_period is None and orbit.near_saddle:
+            end = "period" if orbit.period > _NEAR_SADDLE * period else end
         if end != "failed" or len(orbits) >= MAX_ORBITS:
             break
     if end == "failed" and _settled(orbits, 1e-4 * width):
         end = "infinite period"
     orbits = _without_ripples(orbits, width)
+    if len(community.states) == 2:
+        orbits = _planar_folds(orbits, width)
     orbits = [
         replace(each, parameter=np.clip(each.parameter, *system.limits[:, -1])) for each in orbits
     ]
@@ -166,7 +199,7 @@ def _family(
 
 def _settled(orbits: list[Orbit], tolerance: float) -> bool:
     """Whether the period keeps growing at one value of the parameter, as it does near a saddle."""
-    if not orbits or orbits[-1].period < 2 * orbits[0].period:
+    if not orbits or not orbits[-1].near_saddle or orbits[-1].period < 2 * orbits[0].period:
         return False
     recent = [each.parameter for each in orbits if each.period > 0.8 * orbits[-1].period]
     return len(recent) > 2 and bool(np.ptp(recent) < tolerance)
@@ -249,3 +282,21 @@ def _without_ripples(orbits: list[Orbit], width: float) -> list[Orbit]:
         replace(each, kind="") if i in folds and i not in turns[1:] else each
         for i, each in enumerate(orbits)
     ]
+
+
+def _planar_folds(orbits: list[Orbit], width: float) -> list[Orbit]:
+    """In the plane a fold is a change of stability, which shows even where no turn does.
+
+    In a canard explosion the parameter stands still to within rounding.
+    """
+    marked = list(orbits)
+    for i in range(1, len(orbits) - 1):
+        before, orbit, after = marked[i - 1], orbits[i], orbits[i + 1]
+        if before.invaded or orbit.invaded or after.invaded:
+            continue
+        still = abs(orbit.parameter - before.parameter) < 1e-7 * width
+        if orbit.kind and before.stable == after.stable:
+            marked[i] = replace(orbit, kind="")
+        elif still and before.stable != orbit.stable and not before.kind:
+            marked[i] = replace(orbit, kind="cycle-fold")
+    return marked

@@ -6,7 +6,7 @@ import numpy as np
 
 from alarmcall.continuation.communities import Community
 from alarmcall.continuation.engines.auto_orbits import DEGREE
-from alarmcall.continuation.equations import Equations, kernel
+from alarmcall.continuation.equations import Equations, kernel, solve
 from alarmcall.continuation.system import System
 
 _NODES = np.linspace(0, 1, DEGREE + 1)
@@ -28,6 +28,8 @@ class Orbit:
     stable: bool
     #: Whether an absent species can invade it.
     invaded: bool
+    #: Whether it passes close to a saddle, as it does when its period grows without bound.
+    near_saddle: bool = False
     #: The kind of special point that it is, if any.
     kind: str = ""
 
@@ -56,7 +58,8 @@ def measure(
     fine, nodes = densities(_REFINE @ pieces)[..., :-1], densities(pieces)
     every, values = tuple(range(system.size)), system.equations(community).values
     rates = kernel(system.model.rates, system.symbols, system.size + 1)
-    matrices = Equations(rates, every, (*every, system.size), values)(nodes)[1][..., :-1]
+    speeds, matrices = Equations(rates, every, (*every, system.size), values)(nodes)
+    matrices, own = matrices[..., :-1], list(community.states)
     # The Jacobian's integral over each interval.
     integrals = np.einsum("i,k,ikab->iab", widths, _AVERAGE, np.nan_to_num(matrices))
     if len(community.states) == 2:
@@ -65,9 +68,19 @@ def measure(
     invaded = any(_grows(integrals[:, each.states][:, :, each.states]) for each in community.absent)
     mean = widths @ (_AVERAGE @ nodes[..., :-1]) / times[-1]
     lowest, highest = fine.min(axis=(0, 1)), fine.max(axis=(0, 1))
-    return Orbit(
-        points[0, -1], times[-1], lowest, highest, mean, bool(stable and not invaded), invaded
+    saddle = _near_saddle(
+        speeds[:, 0, own], matrices[:, 0, own][:, :, own], (highest - lowest)[own]
     )
+    stable = bool(stable and not invaded)
+    return Orbit(points[0, -1], times[-1], lowest, highest, mean, stable, invaded, saddle)
+
+
+def _near_saddle(speeds: np.ndarray, matrices: np.ndarray, extent: np.ndarray) -> bool:
+    """Whether at some point a short Newton step leads to an equilibrium that is a saddle."""
+    with np.errstate(all="ignore"):
+        near = (np.abs(solve(matrices, speeds)) <= 0.02 * extent).all(axis=1)
+    real = np.linalg.eigvals(np.nan_to_num(matrices[near])).real
+    return bool(((real > 0).any(axis=1) & (real < 0).any(axis=1)).any())
 
 
 def _grows(integrals: np.ndarray) -> bool:

@@ -63,7 +63,8 @@ def diagram(
     cycles
         Whether to follow the periodic orbits from each Hopf point too. This needs AUTO-07p.
     max_period
-        The period at which a family of cycles stops. By default, 30 times that at its start.
+        The period at which a family of cycles stops. By default, 30 times that at its start
+        if it is then near a saddle, and else 1,000 times.
     seed
         Seeds the search for equilibria, where they cannot be solved for.
 

@@ -40,9 +40,14 @@ def search(
         before = sum(map(len, found))
         points, owners = points[good], owners[good]
         lying = _on_continuum(finder, points)
+        # Where rates depend only on ratios, all states near zero or infinity seem to be roots.
+        with np.errstate(divide="ignore"):
+            remote = np.abs(np.log10(np.abs(points[:, : finder.size]).max(axis=1, initial=0)))
+        kept = ~lying | (remote < system.decades + 9)
+        points, owners, lying = points[kept], owners[kept], lying[kept]
         for i in np.unique(owners):
             lines[i] = np.vstack([lines[i], points[lying & (owners == i)]])[:MAX_ROOTS]
-            found[i] = _distinct(finder, np.vstack([found[i], points[~lying & (owners == i)]]))
+            found[i] = distinct(finder, np.vstack([found[i], points[~lying & (owners == i)]]))
             if len(found[i]) > MAX_ROOTS:
                 raise InputError(
                     f"The community '{community.name}' has more than {MAX_ROOTS} equilibria. "
@@ -91,7 +96,7 @@ def roam(
     return points[good][~_on_continuum(fixed, points[good])]
 
 
-def _distinct(finder: RootFinder, points: np.ndarray) -> np.ndarray:
+def distinct(finder: RootFinder, points: np.ndarray) -> np.ndarray:
     """Keep one copy of each root."""
     kept: list[np.ndarray] = []
     while len(points) and len(kept) <= MAX_ROOTS:
