@@ -1,4 +1,4 @@
-"""A diagram, a small ensemble and a regression from an installed alarmcall. It has no main guard."""
+"""A diagram, an ensemble and a regression from an installed alarmcall, with no main guard."""
 
 import os
 import sys

@@ -57,9 +57,7 @@ def main():
         found = [multistart(*place, side) for place in places]
         baseline = (time.perf_counter() - began) / len(cells)
         wrong = sum(a != b for a, b in zip(found, truth, strict=True))
-        print(
-            f"multistart, {side**2:3} starts: {1e3 * baseline:6.2f} ms a cell, {wrong} of 200 differ"
-        )
+        print(f"{side**2:3} starts: {1e3 * baseline:6.2f} ms a cell, {wrong} of 200 differ")
         if not wrong:
             break
     for curves, total in seconds.items():

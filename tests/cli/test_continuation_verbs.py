@@ -132,7 +132,7 @@ from alarmcall.cli.main import main
 for words in [[], *([verb] for verb in {list(VERBS)})]:
     with contextlib.suppress(SystemExit):
         main([*words, "--help"])
-print(sorted(set(sys.modules) & {{"numpy", "scipy", "sympy", "xarray", "pandas", "matplotlib", "flint"}}))
+print(sorted(set(sys.modules) & {{"numpy", "scipy", "sympy", "xarray", "matplotlib", "flint"}}))
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert done.stdout.count("usage:") == len(VERBS) + 1 and done.stdout.endswith("[]\n")

@@ -71,8 +71,8 @@ def follow_cycles(
         more_gaps, more_notes = _remarks(system, family, title)
         gaps, notes = gaps + more_gaps, notes + more_notes
     notes += [
-        f"For {name} from {low:.7g} to {high:.7g} nothing shown is stable. Cycles that come from no "
-        "Hopf point in the range are not found: try 'simulate' there."
+        f"For {name} from {low:.7g} to {high:.7g} nothing shown is stable. "
+        "Cycles that come from no Hopf point in the range are not found: try 'simulate' there."
         for low, high in _without_attractor(traced, families)
     ]
     points = [
