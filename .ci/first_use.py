@@ -15,7 +15,7 @@ design = {"model": "toth2022", "seed": 1, "replicates": 4, "parameters": {"cycle
 design["vary"] = {"p_detect": [0.1, 0.3, 0.5, 0.7, 0.9]}
 cube = alarmcall.ensemble(design, "cube.nc", workers=2, overwrite=True)
 fit = alarmcall.stats.polynomial("cube.nc", x="p_detect", y="prey", degree=1)
-assert fit.coefficient.values.ravel()[1] > 0
+assert fit.coefficients.values.ravel()[1] > 0
 print(f"Python {sys.version.split()[0]}, {diagram.engine}: {cube.prey.size} runs and a fit")
 
 if "--and-as-notebook" in sys.argv:

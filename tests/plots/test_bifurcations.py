@@ -58,6 +58,13 @@ def test_a_regime_and_a_community_keep_their_colours_between_figures():
         assert colours(narrow).items() < colours(wide).items()
 
 
+def test_a_wide_range_gets_a_logarithmic_axis():
+    result = ac.diagram("single-species", {"b": (1e-3, 10)}, parameters={"p": 1.5})
+    assert ac.plots.branches(result).get_xscale() == "log"
+    ax = ac.plots.branches(result, log="y")
+    assert (ax.get_xscale(), ax.get_yscale()) == ("linear", "symlog")
+
+
 @pytest.mark.parametrize(
     ("name", "text"),
     [

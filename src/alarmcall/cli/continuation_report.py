@@ -2,10 +2,11 @@
 
 import argparse
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from alarmcall.cli import options
+from alarmcall.cli import options, output
 
 
 def add_search_options(parser: argparse.ArgumentParser) -> None:
@@ -23,6 +24,17 @@ def bounded_model(args: argparse.Namespace) -> Any:
     from alarmcall.models.catalogue import load_model
 
     return load_model(args.model, bounds=bounds)
+
+
+def read_inputs(args: argparse.Namespace) -> tuple[Any, dict[str, Any], dict[str, float]]:
+    """Check the options of a verb that takes ``--vary``. Return the model, ranges and values."""
+    vary, parameters = options.ranges(args.vary), options.assignments(args.set)
+    output.check_outputs(args, args.model)
+    for name in vary.keys() & parameters.keys():
+        warnings.warn(
+            f"{name} is varied, so --set {name} has no effect on the curves.", stacklevel=1
+        )
+    return bounded_model(args), vary, parameters
 
 
 def by_name(names: Any, values: Any) -> dict[str, Any]:

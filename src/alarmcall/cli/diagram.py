@@ -17,12 +17,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--max-period", type=float, metavar="T", help="where the cycles stop")
     report.add_search_options(parser)
     options.add_outputs(parser)
+    parser.add_argument(
+        "--log",
+        choices=("x", "y", "xy", "none"),
+        help="logarithmic axes of the figure (default: x, if the range spans a factor of 1,000)",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
-    vary, parameters = options.ranges(args.vary), options.assignments(args.set)
-    output.check_outputs(args, args.model)
-    model = report.bounded_model(args)
+    model, vary, parameters = report.read_inputs(args)
 
     from alarmcall import plots
     from alarmcall.continuation.diagrams.results import diagram
@@ -42,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
         result,
         as_text=partial(_as_text, specials),
         as_json=partial(_as_json, specials),
-        draw=lambda found: plots.diagram(found),
+        draw=lambda found: plots.diagram(found, log=args.log),
     )
     return report.exit_status(result)
 
@@ -167,7 +170,7 @@ def _cycle_table(result: Any) -> str:
         spans = [_span(values), _stable_spans(values, each["stable"]), _span(each["period"])]
         rows.append([each["start"], each["community"], *spans, each["end"]])
     header = ["cycles from", "community", name, "stable for", "period", "end"]
-    return output.table(header, rows) if rows else "No Hopf point, so no cycles to follow."
+    return output.table(header, rows) if rows else "No cycles to follow from a Hopf point."
 
 
 def _stable_spans(values: Any, stable: Any) -> str:

@@ -62,6 +62,7 @@ def _as_json(result: Any) -> dict[str, Any]:
         "method": result.attrs["method"],
         "equilibria": equilibria,
         "continua": continua,
+        "notes": result.attrs["notes"].splitlines(),
     }
 
 
@@ -85,7 +86,12 @@ def _as_text(result: Any) -> str:
     ]
     body = output.table(header, rows, digits=8) if rows else "No isolated equilibrium."
     return report.paragraphs(
-        [report.heading(result), body, "\n".join(lines), _METHODS[result.method]]
+        [
+            report.heading(result),
+            body,
+            "\n".join(lines + report.notes(result)),
+            _METHODS[result.method],
+        ]
     )
 
 

@@ -19,13 +19,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    vary, parameters = options.ranges(args.vary), options.assignments(args.set)
     try:
         grid = [int(count) for count in args.grid.lower().split("x")]
     except ValueError:
         raise InputError(f"--grid takes N or NxM, such as 200x100, not '{args.grid}'.") from None
-    output.check_outputs(args, args.model)
-    model = report.bounded_model(args)
+    model, vary, parameters = report.read_inputs(args)
 
     from alarmcall import plots
     from alarmcall.continuation.regimes.results import regimes

@@ -4,9 +4,10 @@ At an equilibrium the Jacobian is block triangular: one block for the residents,
 each absent species, whose leading eigenvalue is that species' rate of invasion.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from alarmcall.models.codegen import numpy_function
 
 # A real part counts as zero below this share of the rates that were summed to make it.
 _ZERO = 1e-13
+_TRACE = 1e-60
 
 
 @dataclass(frozen=True)
@@ -31,12 +33,19 @@ class Spectrum:
     residents: int
     #: The column of each absent species' invasion rate.
     invaders: tuple[int, ...]
+    #: Where the equations have no derivative, so that invasion rates were measured instead.
+    singular: np.ndarray
 
     @property
     def signs(self) -> np.ndarray:
         """The sign of each real part: 0 where it is zero or undefined."""
         real = self.eigenvalues.real
-        return (real > self.noise).astype(int) - (real < -self.noise)
+        signs = (real > self.noise).astype(int) - (real < -self.noise)
+        for first, end in pairwise([*self.invaders, real.shape[1]]) if self.singular.any() else ():
+            # A measured rate speaks for its whole block.
+            measured = np.isnan(real[:, first:end]) & ~np.isnan(real[:, [first]])
+            signs[:, first:end][measured] = -1
+        return signs
 
     @property
     def stable(self) -> np.ndarray:
@@ -75,7 +84,59 @@ def spectrum(system: System, community: Community, points: np.ndarray) -> Spectr
             blocks.append(values)
             scale = np.where(np.isfinite(scale), scale, 0.0).max(axis=1, initial=0, keepdims=True)
             noise.append(np.broadcast_to(_ZERO * scale, values.shape))
-    return Spectrum(np.hstack(blocks), np.hstack(noise), len(community.states), tuple(invaders))
+    eigenvalues, singular = np.hstack(blocks), np.zeros(count, bool)
+    for species, column in zip(community.absent, invaders, strict=True):
+        if (rows := np.isnan(eigenvalues[:, column])).any():
+            eigenvalues[rows, column] = _rare_growth(
+                system, community, points[rows], species.states
+            )
+            singular |= rows
+    if singular.any() and len(invaders) > 1:
+        # Species that each decline alone may grow together, and then nothing is known.
+        absent = [state for species in community.absent for state in species.states]
+        rows = np.flatnonzero(singular & (eigenvalues.real[:, invaders] < 0).all(axis=1))
+        rows = rows[~(_rare_growth(system, community, points[rows], absent) < 0)]
+        eigenvalues[np.ix_(rows, invaders)] = np.nan
+    return Spectrum(eigenvalues, np.hstack(noise), len(community.states), tuple(invaders), singular)
+
+
+def _rare_growth(
+    system: System, community: Community, points: np.ndarray, states: Sequence[int]
+) -> np.ndarray:
+    """The growth rate of a trace of some absent states, once their proportions have settled.
+
+    It stands in for the leading eigenvalue where rates depend on ratios, as with two sexes.
+    """
+    rates = numpy_function(system.model.rates, system.symbols)
+    arguments, index = system.equations(community).arguments(points), list(states)
+    # The other absent states are far rarer still, so that no ratio is 0/0.
+    arguments[: system.size] = [
+        each if i in community.states else _TRACE**2
+        for i, each in enumerate(arguments[: system.size])
+    ]
+    shares = np.full((len(points), len(index)), 1 / len(index))
+    with np.errstate(all="ignore"):
+        for _ in range(400):
+            for state, share in zip(index, shares.T, strict=True):
+                arguments[state] = _TRACE * share
+            change = rates(*arguments)[:, index] / _TRACE
+            growth = change.sum(axis=1, keepdims=True)
+            drift, pace = (
+                change - growth * shares,
+                np.abs(change / shares).max(axis=1, keepdims=True),
+            )
+            if not (np.abs(drift) > 1e-15 * pace).any():
+                break
+            shares = shares + 0.3 * drift / np.maximum(pace, np.abs(growth) + 1e-300)
+    return growth[:, 0]
+
+
+def singular_note(community: Community) -> str:
+    """Say how far the stability of a community with no derivative can be trusted."""
+    return (
+        f"The equations have no derivative at '{community.name}', so its stability is judged by the "
+        "growth of a trace of each absent species. It may attract orbits even where it is not stable."
+    )
 
 
 def classify(system: System, community: Community, points: np.ndarray) -> np.ndarray:

@@ -147,7 +147,9 @@ def make_system(
     vary = {} if vary is None else vary
     if not isinstance(vary, Mapping) or len(vary) != varied:
         count = ("no parameter", "one parameter", "two parameters")[varied]
-        raise InputError(f"Vary exactly {count}, as --vary p=0.5:5 or vary={{'p': (0.5, 5)}}.")
+        raise InputError(
+            f"Vary exactly {count}, each as --vary p=0.5:5, or in vary={{'p': (0.5, 5)}}."
+        )
     ranges = {model.parameter_name(name): _span(str(name), ends) for name, ends in vary.items()}
     if len(ranges) < varied:
         raise InputError("Vary two different parameters.")

@@ -44,7 +44,7 @@ def mark_points(
     ax: Axes, kinds: Sequence[str], labels: Sequence[str] | None, places: np.ndarray
 ) -> None:
     """Mark the points that lie within the axes' limits, which must be final."""
-    shares = ax.transLimits.transform(places.reshape(-1, 2))
+    shares = (ax.transScale + ax.transLimits).transform(places.reshape(-1, 2))
     shown = np.flatnonzero((np.abs(shares - 0.5) < 0.5 + 1e-9).all(axis=1)).tolist()
     for i in shown:
         ax.add_line(marker(kinds[i], [places[i, 0]], [places[i, 1]]))
@@ -87,7 +87,9 @@ def _ink(ax: Axes) -> np.ndarray:
     """Points along every line and marker, as shares of the axes."""
     points = [np.empty((0, 2))]
     for line in ax.lines:
-        path = ax.transLimits.transform(np.asarray(line.get_xydata(), float).reshape(-1, 2))
+        path = (ax.transScale + ax.transLimits).transform(
+            np.asarray(line.get_xydata(), float).reshape(-1, 2)
+        )
         path = np.clip(path[np.isfinite(path).all(axis=1)], -0.2, 1.2)
         if len(path) == 1:
             points.append(np.repeat(path, 30, axis=0))

@@ -29,13 +29,18 @@ _CYCLE: dict[str, Any] = {
 
 
 def diagram(
-    result: xr.Dataset, *, states: Sequence[str] | None = None, labels: bool = True
+    result: xr.Dataset,
+    *,
+    states: Sequence[str] | None = None,
+    labels: bool = True,
+    log: str | None = None,
 ) -> np.ndarray:
     """Draw a diagram with a panel for each state, and return the panels.
 
     Stable equilibria are solid and unstable ones dashed, with a colour for each community. The
     least and greatest values of cycles are dots: filled if stable, open if not. By default, states
-    that are zero throughout are left out.
+    that are zero throughout are left out. ``log`` names the logarithmic axes: "x", "y", "xy" or
+    "none". By default x is one if the range spans a factor of 1,000.
     """
     require_kind(result, "diagram")
     if states is None:
@@ -56,7 +61,7 @@ def diagram(
         *zip(*entries, strict=True), loc="outside right center", frameon=False, fontsize=9
     )
     for i, (state, ax) in enumerate(zip(states, panels, strict=True)):
-        _draw_lines(result, state, ax)
+        _draw_lines(result, state, ax, log)
         ax.tick_params(labelbottom=i >= len(states) - columns)
         ax.xaxis.label.set_visible(i >= len(states) - columns)
     if not result.attrs["complete"]:
@@ -75,12 +80,13 @@ def branches(
     ax: Axes | None = None,
     labels: bool = True,
     legend: bool = True,
+    log: str | None = None,
 ) -> Axes:
     """Draw one state of a diagram (by default the first) into one Axes. See ``diagram``."""
     require_kind(result, "diagram")
     state = str(result.state.values[0]) if state is None else state
     ax = axes_or_new(ax)
-    _draw_lines(result, state, ax)
+    _draw_lines(result, state, ax, log)
     _draw_points(result, state, ax, labels)
     if legend:
         entries = zip(*_legend_entries(result), strict=True)
@@ -111,7 +117,7 @@ def _colours(result: xr.Dataset) -> dict[str, str]:
     }
 
 
-def _draw_lines(result: xr.Dataset, state: str, ax: Axes) -> None:
+def _draw_lines(result: xr.Dataset, state: str, ax: Axes, log: str | None) -> None:
     if state not in result.state.values:
         raise unknown_name("state", state, result.state.values)
     colours, x = _colours(result), result.parameter.values
@@ -122,22 +128,44 @@ def _draw_lines(result: xr.Dataset, state: str, ax: Axes) -> None:
         extent.append(_in_view(x[rows], y[rows]) if result.branch_unbounded[i] else y[rows])
         for solid, run in _runs(stable[rows], result.point_special.values[rows] >= 0):
             if y[rows].any():
-                ax.plot(x[rows][run], y[rows][run], color=colours[community], **_STYLES[solid])
+                (line,) = ax.plot(
+                    x[rows][run], y[rows][run], color=colours[community], **_STYLES[solid]
+                )
+                # Mirror images lie on one line, and would fill each other's gaps.
+                line.set_gapcolor(None if solid else ax.get_facecolor())
             else:
                 on_axis.append((not solid, i, x[rows][run].min(), x[rows][run].max()))
     _draw_zero_line(result, ax, sorted(on_axis), colours)
     extent += _draw_cycles(result, state, ax, colours)
-    values = np.concatenate(extent)
-    low, high = (values.min(), values.max()) if len(values) else (0.0, 1.0)
-    pad = 0.06 * max(high - low, 1e-6 * abs(high)) or 0.5
-    ax.set(xlim=tuple(result.attrs["range"]), ylim=(low - pad, high + pad))
+    _frame(ax, result.attrs["range"], np.concatenate(extent), log)
     ax.set(xlabel=label(result.attrs["varied"]), ylabel=label(state))
 
 
+def _frame(ax: Axes, span: np.ndarray, values: np.ndarray, log: str | None) -> None:
+    """Set the scales and the limits."""
+    if log is None:
+        log = "x" if 0 < 1000 * span[0] <= span[1] else "none"
+    if log not in ("x", "y", "xy", "none"):
+        raise unknown_name("choice of logarithmic axes", log, ("x", "y", "xy", "none"))
+    # An axis that reaches zero is linear close to it.
+    if "x" in log and span[0] > 0:
+        ax.set_xscale("log")
+    elif "x" in log:
+        ax.set_xscale("symlog", linthresh=1e-4 * np.abs(span).max())
+    if "y" in log and values.any():
+        sizes = np.abs(values[values != 0])
+        least = max(np.quantile(sizes, 0.02), 1e-8 * sizes.max())
+        ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(least)))
+    scale = ax.yaxis.get_transform()
+    low, high = scale.transform([values.min(), values.max()]) if len(values) else (0.0, 1.0)
+    pad = 0.06 * max(high - low, 1e-6 * abs(high)) or 0.5
+    ax.set(xlim=tuple(span), ylim=tuple(scale.inverted().transform([low - pad, high + pad])))
+
+
 def _runs(stable: np.ndarray, special: np.ndarray) -> list[tuple[bool, slice]]:
-    """Split a branch where its stability changes. A special point belongs to both sides."""
-    solid = (stable[:-1] & (stable[1:] | special[1:])) | (special[:-1] & stable[1:])
-    edges = [0, *(np.flatnonzero(np.diff(solid)) + 1), len(solid)]
+    """Split a branch at special points and at changes of stability. Both sides share the point."""
+    solid = stable[:-1] | stable[1:]
+    edges = [0, *(np.flatnonzero(np.diff(solid) | special[1:-1]) + 1), len(solid)]
     return [(bool(solid[a]), slice(a, b + 1)) for a, b in pairwise(edges)]
 
 

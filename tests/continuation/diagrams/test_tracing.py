@@ -158,6 +158,24 @@ def test_a_branch_that_ends_in_a_singularity_does_not_turn_back_on_itself(engine
     intake = "N*P/(P^m + N)"
     model = ac.Model({"N": f"N*(1 - N) - 2*{intake}", "P": f"{intake} - 0.5*P"}, {"m": 0.5})
     result = whole(model, {"m": (0, 1)}, engine=engine)
-    assert result.special_kind.values.tolist() == ["hopf"] and not result.attrs["notes"]
+    assert result.special_kind.values.tolist() == ["hopf"]
+    assert "continuum" not in result.attrs["notes"]
     (m,) = [m for name, m, _, _ in branches(result) if name == "N + P"]
     assert (np.diff(m) > 0).all()
+
+
+def test_extinction_is_judged_where_rates_depend_on_ratios(engine):
+    definitions = {"births": "2*b*F*M/(F + M)"}
+    equations = {"F": "births - (0.5 + F + M)*F", "M": "births - (0.5 + F + M)*M"}
+    result = whole(
+        ac.Model(equations, {"b": 1}, definitions=definitions), {"b": (0, 3)}, engine=engine
+    )
+    _, b, _, stable = next(branches(result))
+    assert (stable == (b < 0.5 - 1e-9)).all() and "no derivative" in result.attrs["notes"]
+    assert specials(result) == pytest.approx([0.5])
+
+
+def test_a_branch_that_fades_faster_than_any_power_is_no_gap(engine):
+    model = ac.Model({"N": "N*(1 - N/5) - 1.1*N^q/(1 + N^q)"}, {"q": 1})
+    _, q, _, stable = next(branches(whole(model, {"q": (0.5, 3)}, engine=engine)))
+    assert (stable == (q < 1 - 1e-9)).all()

@@ -151,7 +151,7 @@ def loose_ends(system: System, track: Track) -> tuple[list[str], list[str]]:
         if end not in ("stalled", "endless") or not chart.allows(y):
             continue
         place = f"'{track.community.name}' at {describe(system, track.community, chart.outward(y))}"
-        if end == "stalled" and np.abs(y - chart.inward(chart.limits)).min() < 10 * HOP:
+        if np.abs(y - chart.inward(chart.limits)).min() < 10 * HOP:
             continue
         probes = y + 30 * HOP * np.array([-heading, heading])
         before, after = np.abs(curve.problem(probes)[0] / curve.problem.row_sizes(probes[:1])).max(

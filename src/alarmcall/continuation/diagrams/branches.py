@@ -11,6 +11,9 @@ from alarmcall.continuation.diagrams.atlas import Track
 from alarmcall.continuation.diagrams.special_points import SpecialPoint
 from alarmcall.continuation.system import System
 
+# Marks a point at which stability changes with no bifurcation, as an eigenvalue jumps.
+JUMP = -2
+
 
 @dataclass(frozen=True, eq=False)
 class Branch:
@@ -19,7 +22,7 @@ class Branch:
     community: Community
     #: Points of the community. The parameter does not turn between two of them.
     points: np.ndarray
-    #: The index of the special point at each, or −1.
+    #: The index of the special point at each, or −1, or ``JUMP``.
     specials: np.ndarray
     closed: bool
     unbounded: bool
@@ -35,7 +38,7 @@ def cut(system: System, track: Track, specials: Sequence[SpecialPoint]) -> list[
     index = {event: i for i, special in enumerate(specials) for event in special.events}
     columns = system.columns(track.community)
     marked = [specials[index[e]].point[columns] if e in index else e.point for e in events]
-    labels = np.array([index.get(event, -1) for event in events], int)
+    labels = np.array([index.get(event, JUMP if event.abrupt else -1) for event in events], int)
     prongs = [e.turns and e in index and specials[index[e]].kind == "pitchfork" for e in events]
     where = np.array([event.position for event in events])
     branches = []

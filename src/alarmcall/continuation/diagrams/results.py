@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from alarmcall.continuation.diagrams.cycles import Family, follow_cycles
+from alarmcall.continuation.diagrams.cycles import follow_cycles
+from alarmcall.continuation.diagrams.families import Family
 from alarmcall.continuation.diagrams.tracing import Traced, trace_diagram
 from alarmcall.continuation.engines.auto07p import Auto07p
 from alarmcall.continuation.engines.choice import choose_engine, cycle_engine
@@ -136,7 +137,9 @@ def _branch_variables(traced: Traced, name: str) -> dict[str, tuple]:
     whole = stacked((system.whole(b.community, b.points) for b in branches), system.size + 1)
     spectra = [(b.community, spectrum(system, b.community, b.points)) for b in branches]
     specials = np.array([index for branch in branches for index in branch.specials], int)
-    stable = np.array([flag for _, each in spectra for flag in each.stable], bool) & (specials < 0)
+    stable = np.array([flag for _, each in spectra for flag in each.stable], bool) & (
+        specials == -1
+    )
     owners = np.repeat(np.arange(len(branches)), [len(branch.points) for branch in branches])
     communities = [branch.community for branch in branches]
     return {
@@ -145,7 +148,9 @@ def _branch_variables(traced: Traced, name: str) -> dict[str, tuple]:
         "stable": variable("point", stable, "is stable in the whole system", bool),
         **linearisation(system, "point", spectra),
         "point_branch": variable("point", owners, "branch of the point", np.int32),
-        "point_special": variable("point", specials, "special point here, or -1", np.int32),
+        "point_special": variable(
+            "point", specials.clip(-1), "special point here, or -1", np.int32
+        ),
         "branch_community": variable(
             "branch", [c.name for c in communities], "species present", str
         ),

@@ -11,6 +11,7 @@ from alarmcall.continuation.diagrams.special_points import SpecialPoint, special
 from alarmcall.continuation.engines.protocol import Engine
 from alarmcall.continuation.equilibria.elimination import critical_values
 from alarmcall.continuation.equilibria.multistart import roam
+from alarmcall.continuation.stability import singular_note, spectrum
 from alarmcall.continuation.system import System
 from alarmcall.errors import ComputationError
 
@@ -58,6 +59,9 @@ def trace_diagram(system: System, engine: Engine, rng: np.random.Generator) -> T
         specials, gaps = special_points(atlas), [str(error)]
     branches = [branch for track in atlas.tracks for branch in cut(system, track, specials)]
     notes = audit.notes()
+    for branch in branches:
+        if spectrum(system, branch.community, branch.points[1:-1:5]).singular.any():
+            notes.append(singular_note(branch.community))
     if not gaps:
         gaps = audit.gaps(atlas, branches)
         for track in atlas.tracks:

@@ -33,7 +33,7 @@ def cycle_engine(name: str | None) -> Engine:
     """Return AUTO-07p, the one engine that follows cycles, or say what is needed."""
     need = "Following cycles needs AUTO-07p; Hopf points and their criticality do not."
     if str(name).lower() == PyDSTool.name:
-        raise InputError(f"{need} Choose the engine auto07p. To install it: {INSTALL_LINE}")
+        raise InputError(f"{need} Choose the engine auto07p. If it is missing: {INSTALL_LINE}")
     try:
         return choose_engine(name or Auto07p.name)
     except InputError as error:

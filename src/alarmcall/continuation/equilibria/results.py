@@ -7,7 +7,7 @@ import xarray as xr
 
 from alarmcall.continuation.equilibria.survey import generator, survey
 from alarmcall.continuation.labelling import coordinates, linearisation, presence, stacked, variable
-from alarmcall.continuation.stability import classify, spectrum
+from alarmcall.continuation.stability import classify, singular_note, spectrum
 from alarmcall.continuation.system import make_system
 from alarmcall.datasets.provenance import provenance
 from alarmcall.models.catalogue import ModelLike
@@ -50,6 +50,7 @@ def equilibria(
     owners = [community for community, points in blocks for _ in points]
     continua = [(c, each) for c, roots in found.items() for each in roots.continua]
     exact = all(roots.exact for roots in found.values())
+    spectra = [(c, spectrum(system, c, points)) for c, points in blocks]
     row, line = "equilibrium", "continuum"
     stability = [word for block in blocks for word in classify(system, *block)]
     densities = stacked((system.whole(*block) for block in blocks), system.size)
@@ -60,7 +61,7 @@ def equilibria(
         "stability": variable(row, stability, "stability in the whole system", str),
         "community": variable(row, [each.name for each in owners], "species present", str),
         "present": variable((row, "species"), presence(system, owners), "is present", bool),
-        **linearisation(system, row, [(c, spectrum(system, c, points)) for c, points in blocks]),
+        **linearisation(system, row, spectra),
         "continuum_community": variable(
             line, [c.name for c, _ in continua], "species present", str
         ),
@@ -72,4 +73,5 @@ def equilibria(
     }
     attrs = provenance("equilibria", system.recipe() | {"seed": seed})
     attrs |= {"model": system.model.name, "method": "exact" if exact else "searched"}
+    attrs["notes"] = "\n".join(singular_note(c) for c, each in spectra if each.singular.any())
     return xr.Dataset(data, coordinates(system), attrs)

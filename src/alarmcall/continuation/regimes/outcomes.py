@@ -9,7 +9,7 @@ from alarmcall.continuation.communities import Community
 from alarmcall.continuation.equilibria.elimination import eliminate
 from alarmcall.continuation.regimes.grid_roots import Sheet, eliminated_sheet, sheet_of
 from alarmcall.continuation.regimes.grid_search import searched_sheet
-from alarmcall.continuation.stability import spectrum
+from alarmcall.continuation.stability import singular_note, spectrum
 from alarmcall.continuation.system import System
 
 _CHUNK = 20_000
@@ -28,6 +28,7 @@ class Census:
     #: By community and cell, a number that changes at any bifurcation, even of an unstable state.
     fingerprints: np.ndarray
     continuum: np.ndarray
+    notes: list[str]
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -45,6 +46,7 @@ def take_census(system: System, grid: tuple[int, int], rng: np.random.Generator)
     counts, stable, fingerprints = np.zeros((3, len(system.communities), len(cells)), np.int32)
     invasions = {frozenset(each.species): np.zeros(len(cells), bool) for each in system.communities}
     (continuum, balanced), sheets = np.zeros((2, len(cells)), bool), {}
+    notes: list[str] = []
     for i, community in enumerate(system.communities):
         if not community.states:
             sheet: Sheet | None = Sheet(cells, settings, cells[:0], True)
@@ -70,6 +72,7 @@ def take_census(system: System, grid: tuple[int, int], rng: np.random.Generator)
         for start in range(0, len(sheet.cells), _CHUNK):
             owners = sheet.cells[start : start + _CHUNK]
             modes = spectrum(system, community, sheet.points[start : start + _CHUNK])
+            notes += [singular_note(community)] * bool(modes.singular.any())
             growing = modes.signs > 0
             balanced[owners[(modes.signs == 0).any(axis=1)]] = True
             invading = growing[:, list(modes.invaders)]
@@ -90,7 +93,7 @@ def take_census(system: System, grid: tuple[int, int], rng: np.random.Generator)
         if 2 * len(clear := around[~balanced[around]]) >= around.size:
             donor = clear[np.abs(stable[:, clear] - stable[:, [cell]]).sum(axis=0).argmin()]
             stable[:, cell], fingerprints[:, cell] = stable[:, donor], fingerprints[:, donor]
-    return Census((x, y), sheets, counts, stable, fingerprints, continuum)
+    return Census((x, y), sheets, counts, stable, fingerprints, continuum, notes)
 
 
 def stable_states(communities: Sequence[Community], counts: np.ndarray) -> str:

@@ -70,14 +70,14 @@ def regimes(
     tracer = choose_engine(engine) if curves else None
     census = take_census(system, cells, rng)
     boundaries: list[Boundary] = []
-    unexplained, gaps, notes = np.zeros(census.continuum.shape, bool), [], []
+    unexplained, gaps, notes = np.zeros(census.continuum.shape, bool), [], census.notes
     if tracer:
         cartographer = Cartographer(system, tracer, census, rng)
         try:
             cartographer.explore()
         except ComputationError as error:
             gaps.append(str(error))
-        boundaries, notes = cartographer.boundaries, cartographer.stalls()
+        boundaries, notes = cartographer.boundaries, notes + cartographer.stalls()
         unexplained, minor = cartographer.unexplained_cells()
         gaps += _complaint(system, census, unexplained, "The outcome changes")
         notes += _complaint(system, census, minor, "Unstable equilibria change")
