@@ -86,9 +86,18 @@ def _find_species(model: Model, probes: np.ndarray) -> tuple[Species, ...]:
 
 
 def _largest_absent(model: Model, probes: np.ndarray, states: set[int]) -> set[int]:
-    while (kept := _stay_zero(model, probes, states)) != states:
+    while True:
+        # A ratio such as I/(S + I) may be 0/0 only because S was zeroed too. So the first to go are
+        # those whose rate does not vanish in any order of rarity.
+        traces = _TRACE ** np.random.default_rng(0).uniform(0.2, 1, (len(probes), len(states)))
+        failed = {
+            *np.flatnonzero((np.abs(_rates(model, probes, states, traces)) > 1e-20).all(axis=0))
+        }
+        failed &= states
+        kept = states - failed if failed else _stay_zero(model, probes, states)
+        if kept == states:
+            return states
         states = kept
-    return states
 
 
 def _stay_zero(model: Model, probes: np.ndarray, states: set[int]) -> set[int]:
@@ -101,7 +110,9 @@ def _stay_zero(model: Model, probes: np.ndarray, states: set[int]) -> set[int]:
     return {i for i in states if zero[i]}
 
 
-def _rates(model: Model, probes: np.ndarray, absent: Iterable[int], nil: float) -> np.ndarray:
+def _rates(
+    model: Model, probes: np.ndarray, absent: Iterable[int], nil: float | np.ndarray
+) -> np.ndarray:
     points = probes.copy()
     points[:, list(absent)] = nil
     return numpy_function(model.rates, model.symbols)(*points.T)

@@ -92,11 +92,12 @@ def spectrum(system: System, community: Community, points: np.ndarray) -> Spectr
             )
             singular |= rows
     if singular.any() and len(invaders) > 1:
-        # Species that each decline alone may grow together, and then nothing is known.
+        # Species that each decline alone may grow together, as the two sexes do.
         absent = [state for species in community.absent for state in species.states]
         rows = np.flatnonzero(singular & (eigenvalues.real[:, invaders] < 0).all(axis=1))
-        rows = rows[~(_rare_growth(system, community, points[rows], absent) < 0)]
-        eigenvalues[np.ix_(rows, invaders)] = np.nan
+        together = _rare_growth(system, community, points[rows], absent)[:, None]
+        block = np.ix_(rows, invaders)
+        eigenvalues[block] = np.maximum(eigenvalues[block].real, together)
     return Spectrum(eigenvalues, np.hstack(noise), len(community.states), tuple(invaders), singular)
 
 
@@ -108,6 +109,7 @@ def _rare_growth(
     It stands in for the leading eigenvalue where rates depend on ratios, as with two sexes.
     """
     rates = numpy_function(system.model.rates, system.symbols)
+    sizes = numpy_function(gross(system.model.rates), system.symbols)
     arguments, index = system.equations(community).arguments(points), list(states)
     # The other absent states are far rarer still, so that no ratio is 0/0.
     arguments[: system.size] = [
@@ -119,23 +121,23 @@ def _rare_growth(
         for _ in range(400):
             for state, share in zip(index, shares.T, strict=True):
                 arguments[state] = _TRACE * share
-            change = rates(*arguments)[:, index] / _TRACE
+            change, turnover = (each(*arguments)[:, index] / _TRACE for each in (rates, sizes))
             growth = change.sum(axis=1, keepdims=True)
-            drift, pace = (
-                change - growth * shares,
-                np.abs(change / shares).max(axis=1, keepdims=True),
-            )
-            if not (np.abs(drift) > 1e-15 * pace).any():
+            # No share can change faster than its turnover, so this step is stable.
+            step = (change - growth * shares) / (turnover / shares).max(axis=1, keepdims=True)
+            if not (np.abs(step) > 1e-15).any():
                 break
-            shares = shares + 0.3 * drift / np.maximum(pace, np.abs(growth) + 1e-300)
+            shares = shares + 0.4 * step
+            shares /= shares.sum(axis=1, keepdims=True)
     return growth[:, 0]
 
 
 def singular_note(community: Community) -> str:
     """Say how far the stability of a community with no derivative can be trusted."""
     return (
-        f"The equations have no derivative at '{community.name}', so its stability is judged by the "
-        "growth of a trace of each absent species. It may attract orbits even where it is not stable."
+        f"The equations have no derivative at '{community.name}', so its stability is judged by "
+        "the growth of a trace of the absent species. It may attract orbits even where it is not "
+        "stable."
     )
 
 

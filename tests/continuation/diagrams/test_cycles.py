@@ -142,3 +142,10 @@ def test_a_canard_explosion_leads_on_to_the_relaxation_cycles():
     # The model is symmetric about I = 0.875.
     assert folds.sum() == pytest.approx(1.75) and folds[0] == pytest.approx(0.32418, abs=1e-5)
     assert [stable.min().item(), stable.max().item()] == pytest.approx(folds)
+
+
+@pytest.mark.extensive
+def test_a_stiff_oscillator_that_passes_near_a_saddle_is_followed_to_its_other_hopf_point():
+    model = ac.Model({"x": "(x*(1 - x) + f*z*(8e-4 - x)/(8e-4 + x))/0.04", "z": "x - z"}, {"f": 1})
+    result = ac.diagram(model, {"f": (0.1, 3)}, cycles=True)
+    assert result.family_end.values.tolist() == ["hopf"] and not result.attrs["notes"]

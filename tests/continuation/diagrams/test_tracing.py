@@ -165,8 +165,8 @@ def test_a_branch_that_ends_in_a_singularity_does_not_turn_back_on_itself(engine
 
 
 def test_extinction_is_judged_where_rates_depend_on_ratios(engine):
-    definitions = {"births": "2*b*F*M/(F + M)"}
-    equations = {"F": "births - (0.5 + F + M)*F", "M": "births - (0.5 + F + M)*M"}
+    definitions = {"births": "b*F*M/(F + M)"}
+    equations = {"F": "births - (0.2 + F + M)*F", "M": "births - (0.3 + F + M)*M"}
     result = whole(
         ac.Model(equations, {"b": 1}, definitions=definitions), {"b": (0, 3)}, engine=engine
     )

@@ -151,3 +151,10 @@ def test_a_pole_on_a_bound_hides_no_community():
     }
     found = ac.equilibria(ac.Model(equations, bounds={"M": (0, 1), "C": (0, 1)}))
     assert ((0, 0.56), "stable") in rows(found)
+
+
+def test_a_disease_is_recognised_where_transmission_depends_on_a_ratio():
+    equations = {"S": "1 - S - V*S/(S + I)", "I": "V*S/(S + I) - 2*I", "V": "I/(S + I) - V"}
+    found = ac.equilibria(ac.Model(equations))
+    assert found.community.values.tolist() == ["S only"]
+    assert found.species.values.tolist() == ["I/V"]

@@ -80,7 +80,7 @@ def follow_family(
         # A Hopf point at the very end of the range may send its cycles outside it.
         if not problem.chart.allows(y[0]) and solution.code != auto_orbits.AT_LIMIT:
             end, orbits = "range", orbits[:-1]
-        if end == "failed" and max_period is None and _settled(orbits, 1e-8 * width):
+        if end == "failed" and max_period is None and _settled(orbits, 1e-8 * width, 12):
             end = "infinite period"
         if end == "failed" and max_period is None and orbit.near_saddle:
             end = "period" if orbit.period > _NEAR_SADDLE * period else end
@@ -88,7 +88,7 @@ def follow_family(
             end, orbits = "neutral", [replace(each, stable=False, kind="") for each in orbits]
         if end != "failed" or len(orbits) >= MAX_ORBITS:
             break
-    if end == "failed" and _settled(orbits, 1e-4 * width):
+    if end == "failed" and len(orbits) < MAX_ORBITS and _settled(orbits, 1e-4 * width, 2):
         end = "infinite period"
     orbits = _without_ripples(orbits, width)
     if len(community.states) == 2:
@@ -99,9 +99,9 @@ def follow_family(
     return Family(hopf, [birth(hopf, bool(orbits) and orbits[0].stable), *orbits], end)
 
 
-def _settled(orbits: list[Orbit], tolerance: float) -> bool:
+def _settled(orbits: list[Orbit], tolerance: float, factor: float) -> bool:
     """Whether the period keeps growing at one value of the parameter, as it does near a saddle."""
-    if not orbits or not orbits[-1].near_saddle or orbits[-1].period < 2 * orbits[0].period:
+    if not orbits or not orbits[-1].near_saddle or orbits[-1].period < factor * orbits[0].period:
         return False
     recent = [each.parameter for each in orbits if each.period > 0.8 * orbits[-1].period]
     return len(recent) > 2 and bool(np.ptp(recent) < tolerance)

@@ -58,8 +58,7 @@ def measure(
     fine, nodes = densities(_REFINE @ pieces)[..., :-1], densities(pieces)
     every, values = tuple(range(system.size)), system.equations(community).values
     rates = kernel(system.model.rates, system.symbols, system.size + 1)
-    speeds, matrices = Equations(rates, every, (*every, system.size), values)(nodes)
-    matrices, own = matrices[..., :-1], list(community.states)
+    matrices = Equations(rates, every, (*every, system.size), values)(nodes)[1][..., :-1]
     # The Jacobian's integral over each interval.
     integrals = np.einsum("i,k,ikab->iab", widths, _AVERAGE, np.nan_to_num(matrices))
     if len(community.states) == 2:
@@ -68,18 +67,27 @@ def measure(
     invaded = any(_grows(integrals[:, each.states][:, :, each.states]) for each in community.absent)
     mean = widths @ (_AVERAGE @ nodes[..., :-1]) / times[-1]
     lowest, highest = fine.min(axis=(0, 1)), fine.max(axis=(0, 1))
-    saddle = _near_saddle(
-        speeds[:, 0, own], matrices[:, 0, own][:, :, own], (highest - lowest)[own]
-    )
+    columns = system.columns(community)
+    own = Equations(rates, community.states, tuple(columns), values)
+    saddle = _near_saddle(own, nodes[:, 0, columns], (highest - lowest)[columns[:-1]])
     stable = bool(stable and not invaded)
     return Orbit(points[0, -1], times[-1], lowest, highest, mean, stable, invaded, saddle)
 
 
-def _near_saddle(speeds: np.ndarray, matrices: np.ndarray, extent: np.ndarray) -> bool:
-    """Whether at some point a short Newton step leads to an equilibrium that is a saddle."""
+def _near_saddle(rates: Equations, points: np.ndarray, extent: np.ndarray) -> bool:
+    """Whether Newton's method leads from some point of an orbit to a saddle close by."""
+    moved = points.copy()
     with np.errstate(all="ignore"):
-        near = (np.abs(solve(matrices, speeds)) <= 0.02 * extent).all(axis=1)
-    real = np.linalg.eigvals(np.nan_to_num(matrices[near])).real
+        for _ in range(6):
+            speeds, matrices = rates(moved)
+            step = solve(matrices[..., :-1], speeds)
+            moved[:, :-1] -= step
+            near = (np.abs(moved - points)[:, :-1] <= 0.02 * extent).all(axis=1)
+            points, moved, matrices, step = points[near], moved[near], matrices[near], step[near]
+            if not len(points):
+                return False
+    settled = (np.abs(step) <= 1e-8 * extent).all(axis=1)
+    real = np.linalg.eigvals(np.nan_to_num(matrices[settled, :, :-1])).real
     return bool(((real > 0).any(axis=1) & (real < 0).any(axis=1)).any())
 
 

@@ -47,7 +47,8 @@ def orbits(
         "EPSU": 1e-9,
         "EPSS": 1e-7,
         "ITMX": 12,
-        "NWTN": 5,
+        "ITNW": 12,
+        "NWTN": 12,
         "MXBF": 0,
         # A cycle in the plane can neither double nor shed a torus.
         "ISP": 2 if size > 2 else 0,
@@ -70,6 +71,9 @@ def orbits(
         turns = (rises[:-1] * rises[1:] < 0) & (np.abs(np.diff(rises)) > 1e-6)
         again = [i for i, code in enumerate(codes) if code in (*KINDS, NO_CONVERGENCE)]
         again = sorted([*again, *(1 + np.flatnonzero(flips)), *(1 + np.flatnonzero(turns))])
+        # Where the parameter stands still, as in a canard, there is nothing to place better.
+        still = [np.abs(rises[max(i - 2, 0) : i + 2]).max(initial=0) < 1e-8 for i in again]
+        again = [i for i, flag in zip(again, still, strict=True) if not flag or codes[i] < 0]
         careful = bool(again) and not careful
         if not careful and (not codes or codes[-1] in (AT_LIMIT, NO_CONVERGENCE)):
             yield from ((s, stable[s.label]) for s in solutions[first:] if s.code != NO_CONVERGENCE)

@@ -130,6 +130,8 @@ class Cartographer:
         # A little wider, in case a special point sits exactly on a cell's centre.
         pad = 0.01 * self._cell_size[varied]
         span = (centres[varied][0] - pad, centres[varied][-1] + pad)
+        if len(cells) > 2:
+            span = tuple(self.system.limits[:, varied - 2])
         self._transect(varied, span, centres[1 - varied][0], cells[:: 1 + len(cells) // 40])
 
     def _around(self, junction: np.ndarray) -> None:

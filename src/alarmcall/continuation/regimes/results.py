@@ -137,7 +137,10 @@ def _complaint(system: System, census: Census, cells: np.ndarray, what: str) -> 
     places = np.divmod(np.flatnonzero(cells)[cells.sum() // 2], census.shape[1])[::-1]
     triples = zip(system.ranges, census.axes, places, strict=True)
     where = ", ".join(f"{name} = {axis[i]:.6g}" for name, axis, i in triples)
-    return [f"{what} with no curve beside it in {cells.sum()} cells, as near {where}."]
+    return [
+        f"{what} with no curve beside it in {cells.sum()} cells, as near {where}. There may be "
+        "an equilibrium that leaves its bounds, goes to infinity or meets a kink: see a diagram."
+    ]
 
 
 def _map_variables(
