@@ -100,3 +100,34 @@ def test_facilitation(call):
     assert "3.6164279" in text
     assert alarmcall.assembly_graph(alarmcall.load("f.nc")).es["species"] == ["C", "P_J", "P_A"]
     assert call(f"{words} --json")[1]["depends"]["P_A"] == ["C", "P_J"]
+
+
+@pytest.mark.parametrize(
+    ("name", "advice"), [("run.CSV", "--csv"), ("run.png", "--plot"), ("run.json", "--json")]
+)
+def test_netcdf_is_not_written_under_another_format_s_name(call, tmp_path, name, advice):
+    status, _, err = call(f"simulate m.toml --until 1 -o {name}")
+    assert (status, advice in err, (tmp_path / name).exists()) == (2, True, False)
+
+
+def test_two_names_in_one_option_are_not_taken_for_a_decimal_comma(call):
+    status, _, err = call("simulate m.toml --until 1 --set a=1,c=2")
+    assert (status, "repeat the option" in err, "decimal" in err) == (2, True, False)
+
+
+@pytest.mark.parametrize("sweep", ["", "--replicates 2"])
+@pytest.mark.parametrize(
+    ("noise", "told"), [("sd=2", True), ("sd=2,minimum=0", False), ("sd=0.01", False)]
+)
+def test_noise_that_turns_a_parameter_negative_is_pointed_out(call, sweep, noise, told):
+    status, _, err = call(f"simulate m.toml --until 50 --noise a:{noise} {sweep}")
+    assert (status, "Noise took a below zero" in err) == (0, told)
+
+
+@pytest.mark.parametrize(
+    ("more", "told"), [("", True), ("--initial P=0", False), ("--introduce P=1@1", False)]
+)
+def test_a_forgotten_initial_value_is_pointed_out(call, tmp_path, more, told):
+    (tmp_path / "two.toml").write_text('[equations]\nN = "N*(1 - N - P)"\nP = "P*(N - 0.5)"')
+    status, _, err = call(f"simulate two.toml --until 2 --initial N=1 {more}")
+    assert (status, "P has no initial value" in err) == (0, told)

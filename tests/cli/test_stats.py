@@ -131,3 +131,9 @@ def test_the_decimal_mark_can_be_stated(stats):
     Path("t.csv").write_text("site;prey\na;1.500\nb;2.500\n")
     assert stats("summary", "t.csv")[0] == 2
     assert json.loads(stats("summary", "t.csv", "--decimal , --json")[1])["mean"] == 2000
+
+
+@pytest.mark.parametrize("between", ["--between p_isi=0,0.8", ""])
+def test_only_a_gain_warns_that_its_p_values_are_too_small(stats, cubes, between):
+    status, text, _ = stats("polynomial", cubes / "grid.nc", f"--x p_detect --y prey {between}")
+    assert (status, "overstate the evidence" in text) == (0, bool(between))

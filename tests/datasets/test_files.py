@@ -2,7 +2,7 @@ import pytest
 import xarray as xr
 
 import alarmcall as ac
-from alarmcall.datasets.files import atomic_path, read_text
+from alarmcall.datasets.files import atomic_path, parse_toml, read_text
 
 TEXT = "Pécs = 1\nb = 2\n"
 
@@ -45,3 +45,32 @@ def test_a_newer_format_and_a_damaged_file_are_refused(tmp_path):
     path.write_bytes(path.read_bytes()[:100])
     with pytest.raises(ac.InputError, match="damaged"):
         ac.load(path)
+
+
+@pytest.mark.parametrize(
+    ("line", "advice"),
+    [
+        ("r <- 1.5", "in place of <-"),
+        ("group_living = TRUE", "lower case"),
+        ("group_living = [FALSE, TRUE]", "lower case"),
+        ("p_isi = c(0, 0.5)", "square brackets"),
+        ("r = 1,5", "decimal point"),
+        ("p_isi = [0, .5]", "digit before"),
+        ("N = r*N", "in quotes"),
+        ("N = 1 - N", "in quotes"),
+    ],
+)
+def test_a_habit_from_r_gets_advice(line, advice):
+    with pytest.raises(ac.InputError, match=advice):
+        parse_toml(f"a = 1\n{line}\n", "'file'")
+
+
+@pytest.mark.parametrize("line", ["a = 2", "a = true", 'a = "TRUE"', "a = 1e-3"])
+def test_a_repeated_key_gets_no_advice_about_its_value(line):
+    with pytest.raises(ac.InputError, match=r"column \d+\)\.\n"):
+        parse_toml(f"a = 1\n{line}\n", "'file'")
+
+
+def test_a_path_in_place_of_a_result_is_told_to_load_it():
+    with pytest.raises(ac.InputError, match=r"alarmcall\.load"):
+        ac.plots.diagram("diagram.nc")

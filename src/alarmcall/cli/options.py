@@ -54,6 +54,8 @@ def number(text: str, where: str) -> float:
         value = math.nan
     if not math.isfinite(value):
         hint = " Use a decimal point." if "," in text else ""
+        if "=" in text:
+            hint = " Give one name at a time, and repeat the option for the next."
         raise InputError(f"In {where}, '{text}' is not a finite number.{hint}")
     return value
 

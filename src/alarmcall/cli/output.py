@@ -16,14 +16,28 @@ def check_outputs(args: argparse.Namespace, *inputs: str) -> None:
     """Refuse bad output paths before any work is done. ``inputs`` must not be overwritten."""
     taken = {Path(name).resolve() for name in inputs if Path(name).is_file()}
     for path, check in (
-        (args.output, check_writable),
+        (args.output, _check_result_path),
         (getattr(args, "plot", None), check_figure_path),
     ):
         if path is not None:
-            check(path)
             if Path(path).resolve() in taken:
                 raise InputError(f"'{path}' is named twice, and would be overwritten.")
+            check(path)
             taken.add(Path(path).resolve())
+
+
+def _check_result_path(path: str) -> None:
+    """Refuse a name under which netCDF would pass for a table or a picture."""
+    suffix = Path(path).suffix.lower()
+    if suffix in (".csv", ".tsv", ".txt", ".xls", ".xlsx"):
+        advice = "For a table, then run 'alarmcall show FILE.nc --csv FILE.csv'."
+    elif suffix in (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff", ".eps"):
+        advice = "Figures are drawn by --plot."
+    elif suffix == ".json":
+        advice = "JSON is printed by --json."
+    else:
+        return check_writable(path)
+    raise InputError(f"-o writes netCDF, so end the name in .nc, not '{path}'. {advice}")
 
 
 def deliver(

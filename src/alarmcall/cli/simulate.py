@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from collections.abc import Iterator
 from dataclasses import fields
 from typing import Any
 
@@ -80,11 +81,35 @@ def run(args: argparse.Namespace) -> int:
     else:
         result = alarmcall.simulate(args.model, **settings)
         deliver(args, result, as_text=_rows, as_json=_json, draw=lambda one: plots.trajectory(one))
+    for remark in _likely_slips(result, settings):
+        print(remark, file=sys.stderr)
     for name in result.attrs.get("held_at_zero", "").split():
         print(f"The equations would take {name} below zero. It was held at zero.", file=sys.stderr)
     if not result.attrs["complete"]:
         print(f"alarmcall: {result.attrs['problem']}", file=sys.stderr)
     return 1 - int(result.attrs["complete"])
+
+
+def _likely_slips(result: Any, settings: dict[str, Any]) -> Iterator[str]:
+    """Point out what is allowed but seldom meant: a forgotten start, or noise that turns a sign."""
+    from alarmcall import load_model
+    from alarmcall.dynamics.events import places_of
+    from alarmcall.dynamics.noise import Noise
+
+    model = load_model(result)
+    given = {at for name in settings["initial"] for at in places_of(model, name, "--initial")}
+    for at, state in enumerate(model.states):
+        started = at in given or state in model.initial or f"{state}_initial" in result.dims
+        if not started and result[state].size and (result[state] == 0).all():
+            yield f"{state} has no initial value, and stayed at 0. Give --initial {state}=VALUE."
+    for typed, drive in settings["drive"].items():
+        if isinstance(drive, Noise) and drive.minimum is None:
+            values = result[name := model.parameter_name(typed)]
+            if values.size and values.min() < 0 < values.mean():
+                yield (
+                    f"Noise took {name} below zero, to {values.min().item():.3g}. "
+                    "If it cannot be negative, add minimum=0 to its --noise."
+                )
 
 
 def _levels(name: str, text: str) -> list[float]:

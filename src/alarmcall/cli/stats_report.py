@@ -107,6 +107,11 @@ def as_text(result: xr.Dataset) -> str:
             point=np.unique(np.linspace(0, result.sizes["point"] - 1, 11).astype(int))
         )
     tables = [_table(shown, section) for section in _SECTIONS[kind]]
+    if "coefficients_runs_lower" in result:
+        tables.append(
+            "The differences share runs, so se, p and the plain intervals overstate the evidence.\n"
+            "Report the intervals marked (runs)."
+        )
     return "\n\n".join(filter(None, [heading, *tables, "\n".join(_remarks(result))]))
 
 

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import secrets
 import tomllib
 from collections.abc import Iterator
@@ -22,6 +23,19 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+# Habits from R and from spreadsheets. The first that matches the line is named.
+_TOML_SLIPS = (
+    (r"\s*\w+\s*<-", "Write = in place of <-."),
+    (r"[^\"'#]*=[^\"'#]*\b(TRUE|FALSE|True|False)\b", "Write true and false in lower case."),
+    (r"\s*\w+\s*=\s*c\(", "Write a list in square brackets, as [1, 2]."),
+    (r"\s*\w+\s*=\s*-?\d+,\d+\s*(#|$)", "Use a decimal point."),
+    (r"[^\"'#]*[=,\[]\s*-?\.\d+\s*([,\]}#]|$)", "Write a digit before the point, as 0.5."),
+    (
+        r"\s*\w+\s*=\s*(?!(true|false|inf|nan)\b)(-?[A-Za-z(]|-?[\d.]+\s*[-+*/^])",
+        'Put text and formulas in quotes, as N = "r*N". A number cannot be a formula.',
+    ),
 )
 
 
@@ -78,8 +92,13 @@ def parse_toml(text: str, source: str) -> dict[str, Any]:
         message = f"{source} is not valid TOML: {error}."
         _, found, place = str(error).rpartition("(at line ")
         if found:
-            message += "\n    " + text.split("\n")[int(place.split(",")[0]) - 1][:200]
+            line = text.split("\n")[int(place.split(",")[0]) - 1][:200]
+            message += f"{_toml_advice(line)}\n    {line}"
         raise InputError(message) from None
+
+
+def _toml_advice(line: str) -> str:
+    return next((f" {advice}" for slip, advice in _TOML_SLIPS if re.match(slip, line)), "")
 
 
 def check_writable(path: PathLike) -> None:

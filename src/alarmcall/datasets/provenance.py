@@ -1,6 +1,7 @@
 """The attributes that say what a result is and how to compute it again."""
 
 import json
+import os
 import platform
 from collections.abc import Mapping
 from datetime import UTC, datetime
@@ -41,6 +42,10 @@ def recipe_of(result: Any) -> dict[str, Any]:
 
 def require_kind(result: Any, *kinds: str) -> None:
     """Refuse a Dataset that holds another kind of result."""
+    if isinstance(result, str | os.PathLike):
+        raise InputError(
+            f"Expected a result, not the path '{result}'. Open it with alarmcall.load."
+        )
     found = getattr(result, "attrs", {}).get("alarmcall_kind")
     if found not in kinds:
         given = f"a result of kind '{found}'" if found else "no result of alarmcall"
