@@ -19,6 +19,8 @@ from alarmcall.continuation.equilibria.roots import Continuum, Roots
 from alarmcall.continuation.system import System
 
 _BITS = 160
+# Bézout's bound on the number of roots, above which elimination takes too long.
+_MAX_ROOTS = 100
 # The product of a resultant's degrees above which its discriminant takes too long.
 _MAX_DISCRIMINANT_WORK = 1600
 _POINTS_PER_STRETCH = 40
@@ -46,6 +48,9 @@ def conditions(
     try:
         ratios = poly.as_ratios(expressions, dict(zip(system.symbols, meanings, strict=True)))
     except NotRational:
+        return None
+    degrees = [max((sum(powers[:2]) for powers in top.monoms()), default=0) for top, _ in ratios]
+    if math.prod(degrees) > _MAX_ROOTS:
         return None
     return ratios if len(ratios) == 2 else [*ratios, (RING.gen(1) - 1, poly.ONE)]
 
