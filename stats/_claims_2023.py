@@ -1,6 +1,7 @@
 """Tóth et al. (2023): the claims about abundance. Each docstring heads its part of the page."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import toth2023_fig3
@@ -111,47 +112,51 @@ def responses():
 
     def h(*cell):
         one = fit(*cell)
-        return reported(one, "h").times(1000) if one.type == "II" else Estimate(0, 0, 0)
+        return reported(one, "h").times(1000) if one.type == "II" else Estimate(*[np.nan] * 3)
+
+    def published_type(*cell):
+        return "I" if cell == ("M2", NG) else "II"
+
+    def on_like_fits(claim, *used):
+        """A comparison of parameters tests the paper only if our fits are of its types."""
+        for scenario, grouped in used:
+            if (ours := fit(scenario, grouped).type.item()) != published_type(scenario, grouped):
+                shown = f"not comparable: our {PREY[grouped][0]} {scenario} is type {ours}"
+                return replace(claim, ours=shown, holds=False)
+        return claim
+
+    def compare(statement, published, parameter, top, bottom, test):
+        value = ratio(parameter(*top), parameter(*bottom))
+        return on_like_fits(Claim(statement, published, str(value), test(value)), top, bottom)
 
     for grouped, scenario in itertools.product(PREY, fits.scenario.values):
-        published, ours = "I" if (scenario, grouped) == ("M2", NG) else "II", fit(scenario, grouped)
-        shown = f"{ours.type.item()}; a {a(scenario, grouped)}"
-        shown += f", 1000·h {h(scenario, grouped)}" if ours.type == "II" else ""
-        statement = f"Type in {scenario}, {PREY[grouped][0]}"
-        yield Claim(statement, published, shown, ours.type.item() == published)
+        published, ours = published_type(scenario, grouped), fit(scenario, grouped).type.item()
+        shown = f"{ours}; a {a(scenario, grouped)}"
+        shown += f", 1000·h {h(scenario, grouped)}" if ours == "II" else ""
+        yield Claim(f"Type in {scenario}, {PREY[grouped][0]}", published, shown, ours == published)
     for grouped, published in ((GL, "6"), (NG, "11")):
         runs = cube("toth2023_scenarios").sel(scenario="M2", group_living=grouped, K=slice(0, 2500))
         yield number(f"Extinct runs left out, {PREY[grouped][0]}", published, extinctions(runs))
 
-    growth = {}
-    for grouped, (name, _, _) in PREY.items():
-        before = max(h("M2", grouped), h("M3", grouped), key=lambda each: each.value)
-        statement = f"h in M4 over the greater of M2 and M3, {name}"
-        if before.value:
-            growth[grouped] = ratio(h("M4", grouped), before)
-            yield Claim(statement, "many times", str(growth[grouped]), growth[grouped].lower > 2)
-        else:
-            yield Claim(statement, "many times", "h rises from 0", h("M4", grouped).lower > 0)
+    for top, bottom in [(("M4", g), (s, g)) for s, g in (("M2", GL), ("M3", GL), ("M3", NG))]:
+        statement = f"h in M4 over {bottom[0]}, {PREY[top[1]][0]}"
+        yield compare(statement, "many times", h, top, bottom, lambda r: r.lower > 2)
+    growth = {grouped: ratio(h("M4", grouped), h("M3", grouped)) for grouped in PREY}
     statement = "That factor, by which the asymptote 1/h falls: group-living over non-grouping"
-    if len(growth) == len(PREY):
-        yield number(statement, "about 2", ratio(growth[GL], growth[NG]))
-    else:
-        yield Claim(statement, "about 2", "undefined, since type I has no asymptote", False)
-    fall = ratio(h("M3", GL), h("M2", GL))
-    yield Claim("h in M3 over M2, group-living", "slightly below 1", str(fall), fall.upper < 1)
-    for grouped, published in ((GL, "below 1"), (NG, "not below 1")):
-        change = ratio(a("M4", grouped), a("M3", grouped))
-        statement = f"a in M4 over M3, {PREY[grouped][0]}"
-        yield Claim(statement, published, str(change), (change.upper < 1) == grouped)
-    for scenario in fits.scenario.values:
+    claim = number(statement, "about 2", ratio(growth[GL], growth[NG]))
+    yield on_like_fits(claim, *itertools.product(["M3", "M4"], PREY))
+    statement = "h in M3 over M2, group-living"
+    yield compare(statement, "slightly below 1", h, ("M3", GL), ("M2", GL), lambda r: r.upper < 1)
+    statement = "a in M4 over M3, group-living"
+    yield compare(statement, "below 1", a, ("M4", GL), ("M3", GL), lambda r: r.upper < 1)
+    statement = "a in M4 over M3, non-grouping"
+    yield compare(statement, "not below 1", a, ("M4", NG), ("M3", NG), lambda r: r.upper >= 1)
+    # In M2 the claim only repeats the types, since type I has no asymptote.
+    for scenario in ("M3", "M4"):
         statement = f"The asymptote in {scenario}: non-grouping over group-living"
-        if h(scenario, NG).value and h(scenario, GL).value:
-            lead = ratio(h(scenario, GL), h(scenario, NG))
-            yield Claim(statement, "above 1", str(lead), lead.lower > 1)
-        else:
-            only = bool(h(scenario, GL).value)
-            shown = "non-grouping prey have none" if only else "group-living prey have none"
-            yield Claim(statement, "above 1", shown, only)
+        yield compare(
+            statement, "above 1", h, (scenario, GL), (scenario, NG), lambda r: r.lower > 1
+        )
 
 
 def supplement():

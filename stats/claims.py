@@ -21,6 +21,27 @@ PAPERS = {
     },
 }
 
+CAPTIONS = {
+    "toth2022_fig3": "Fig. 3. Prey through time in four scenarios, and the Morris screening.",
+    "toth2022_fig4": "Fig. 4. Mortality against the number of predators, with quadratic fits.",
+    "toth2022_fig5": "Fig. 5. Prey against p_isi, with LOESS trends. Dark boxes have a cost.",
+    "toth2022_fig6": "Fig. 6. Four measures of each run's network and of its rewiring.",
+    "toth2023_fig2": "Fig. 2. Both kinds of prey in four scenarios, at three values of K.",
+    "toth2023_fig3": "Fig. 3. Prey killed against prey present, with the fitted responses.",
+    "toth2023_fig4_group_living": "Fig. 4, group-living prey against p_isi, with LOESS trends. "
+    "Predation pressure rises downward, and the cost to the right.",
+    "toth2023_fig4_non_grouping": "Fig. 4, the same for non-grouping prey.",
+    "toth2023_fig5": "Fig. 5. The gain from p_isi 0.5 against K, with polynomial fits and their "
+    "95% bands. Predation pressure is high below, and hiding is costly on the right.",
+    "toth2023_fig6": "Fig. 6. That gain against the rate of false alarms, laid out as Fig. 5.",
+    "toth2023_figS1": "Fig. S1. Lone prey and group size against m.",
+    "toth2023_figS2": "Fig. S2. Prey without predators against K.",
+    "toth2023_figS3": "Fig. S3. Predators against their fecundity.",
+    "toth2023_figS4": "Fig. S4. Prey when prey or predators act first.",
+    "toth2023_figS5": "Fig. S5. Prey through time in four scenarios.",
+    "toth2023_figS6": "Fig. S6. Prey against m in four scenarios.",
+}
+
 OPENING = f"""\
 <!-- Written by stats/claims.py. To refresh it: make stats && python stats/_publish.py -->
 # The two Tóth papers, recomputed
@@ -31,6 +52,9 @@ Tóth et al. (2023, J Theor Biol, doi:10.1016/j.jtbi.2023.111626) beside the val
 supplements. `make stats` writes this page, the figures and the tables of fits into `figures/`.
 
 {{tally}}
+
+The rows are not independent and differ in weight, so the tally is only a guide. The means in
+[the page on the models](individual-based.md) come from other runs, and differ by sampling error.
 
 ## How a claim is judged
 
@@ -60,7 +84,8 @@ def part(claims_of, figures):
         return [*blocks, f"Not computed. {missing}"], []
     rows = [f"| {c.statement} | {c.published} | {c.ours} | {c.verdict} |" for c in claims]
     blocks.append("\n".join(["| Claim | Published | Ours | Verdict |", "|---|---|---|---|", *rows]))
-    return blocks + [f"![{name.replace('_', ' ')}]({name}.png)" for name in figures], claims
+    blocks += [f"![{CAPTIONS[name]}]({name}.png)\n\n*{CAPTIONS[name]}*" for name in figures]
+    return blocks, claims
 
 
 def page():
