@@ -122,6 +122,8 @@ class Curve:
     def find(self, queries: np.ndarray, tolerance: float = SAME) -> np.ndarray:
         """The position of each query point on the curve; NaN for one that is not on it."""
         found = np.full(len(queries), np.nan)
+        if not len(queries):
+            return found
         if len(self.points) < 2:
             found[np.abs(queries - self.points).max(axis=1) < tolerance] = 0.0
             return found

@@ -1,7 +1,7 @@
 """Locating the zeros of test functions along a curve."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -9,13 +9,20 @@ from alarmcall.continuation.curves.arcs import Arc, arc_at, is_sound
 from alarmcall.continuation.curves.geometry import SAME, Curve, orient, project
 from alarmcall.errors import ComputationError
 
-# Points and unit tangents in; a row of values, and one of their noise levels, out for each point.
-Tests = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
-
 MAX_ZEROS = 100
 
 _EXACT = 1e-13
 _GRID = np.linspace(-1, 1, 16)
+
+
+class Tests(Protocol):
+    def __call__(
+        self, y: np.ndarray, tangents: np.ndarray, only: int = -1
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return for each point a row of values, and a row of their noise levels.
+
+        With ``only``, no other column will be read, so the costly ones may be left out.
+        """
 
 
 @dataclass(frozen=True)
@@ -107,7 +114,7 @@ def _shared(
     """A zero of an earlier test that serves for this one, as for the two of a complex pair."""
     for zero in zeros:
         if ends[0] < zero.position < ends[1] and zero.test != test and zero.error < 1e-11:
-            value = tests(zero.point[None], zero.tangent[None])[0][0, test]
+            value = tests(zero.point[None], zero.tangent[None], test)[0][0, test]
             if abs(value) < 1e-12 * np.abs(values).sum() / (ends[1] - ends[0]):
                 return replace(zero, test=test)
     return None
@@ -139,7 +146,7 @@ def _hidden(
         return []
     s = _GRID
     for zoom in range(5):
-        values, noise = (each[:, test] for each in tests(*arc(s)))
+        values, noise = (each[:, test] for each in tests(*arc(s), only=test))
         if not zoom:
             # A function that only touches zero, as at a pitchfork, must not seem to cross it.
             doubt = 100 * max(arc.error, _EXACT) / arc.radius * np.abs(values).max()
@@ -148,7 +155,9 @@ def _hidden(
             where = arc.centre + arc.radius * s
             changes = np.flatnonzero(np.diff(sign * values > 0))
             return [(where[k : k + 2], values[k : k + 2]) for k in changes]
-        if max(sign * values[i - 1], sign * values[i + 1]) < 1.5 * sign * values[i]:
+        # Between points it cannot fall by half the rise to the higher neighbour.
+        rise = max(sign * values[i - 1], sign * values[i + 1]) - sign * values[i]
+        if sign * values[i] - rise / 2 > -doubt:
             break
         s = np.linspace(s[i - 1], s[i + 1], len(_GRID))
     return []
@@ -181,7 +190,7 @@ def _zero_on(arc: Arc, tests: Tests, test: int, rising: bool, size: float) -> Ze
     """Solve on the polynomial: a grid, then ever finer ones around the secant's root."""
     s, root, width = _GRID, 0.0, 2.0
     for _ in range(30):
-        values = tests(*arc(s))[0][:, test] * (1 if rising else -1)
+        values = tests(*arc(s), only=test)[0][:, test] * (1 if rising else -1)
         changes = np.flatnonzero((values[:-1] <= 0) & (values[1:] > 0))
         if not len(changes):
             return None
@@ -205,7 +214,7 @@ def _bisect(curve: Curve, tests: Tests, test: int, ends: np.ndarray, values: np.
         where = np.linspace(ends[0], ends[1], 14)[1:-1]
         inner = curve.at(where)
         tangents = orient(curve.problem, inner, curve.guess(where)[1])[0]
-        found = tests(inner, tangents)[0][:, test]
+        found = tests(inner, tangents, test)[0][:, test]
         known = np.isfinite(found) & np.isfinite(inner).all(axis=1)
         if not known.any():
             break

@@ -9,7 +9,7 @@ import numpy as np
 from alarmcall.continuation.communities import Community
 from alarmcall.continuation.curves.chart import Chart, Charted, make_chart
 from alarmcall.continuation.curves.following import STEP, follow
-from alarmcall.continuation.curves.geometry import Curve, null_space, project, unit
+from alarmcall.continuation.curves.geometry import SAME, Curve, null_space, project, unit
 from alarmcall.continuation.diagrams.events import Event, adopt_crossings, find_events
 from alarmcall.continuation.engines.protocol import Engine
 from alarmcall.continuation.system import System
@@ -63,14 +63,19 @@ class Atlas:
         middle = self.system.limits[:, -1].mean()
         # Special points like the ends of a range, and make poor starts.
         queue = deque((c, z[np.abs(z[:, -1] - middle).argsort()]) for c, z in seeds.items())
-        while queue:
-            community, points = queue.popleft()
+        crossings: deque[tuple[Community, np.ndarray]] = deque()
+        while queue or crossings:
+            if queue:
+                community, points = queue.popleft()
+            else:
+                community, point = crossings.popleft()
+                points = self._around(community, point)
             points = self.missing(community, points)
             while len(points):
                 seed, points = points[0], points[1:]
                 if (track := self._trace(community, seed)) is not None:
                     points = points[~track.curve.holds(points)]
-                    queue.extend(
+                    crossings.extend(
                         pair for event in track.events for pair in self._switch(track, event)
                     )
 
@@ -120,7 +125,7 @@ class Atlas:
         return track
 
     def _switch(self, track: Track, event: Event) -> Iterator[tuple[Community, np.ndarray]]:
-        """Seeds of the other curves through an event."""
+        """The communities whose curves may pass through an event, each with its point there."""
         own = track.curve.problem.chart
         if not own.allows(own.inward(event.point)):
             return
@@ -139,17 +144,20 @@ class Atlas:
             point = whole[self.system.columns(community)]
             if community == track.community and event.real == event.turns:
                 continue
-            if not community.states:
-                yield community, point[None]
-            else:
-                yield community, self._around(community, point)
+            yield community, point
 
     def _around(self, community: Community, point: np.ndarray) -> np.ndarray:
         """Points a short way along every curve of a community that passes through a point."""
-        chart = self.chart(community)
+        tracks = self.of(community)
+        if not community.states:
+            return point[None][: not tracks]
+        chart = tracks[0].curve.problem.chart if tracks else self.chart(community)
         problem, centre = Charted(self.system.equations(community), chart), chart.inward(point)
         values, vectors = null_space(problem, centre)
         flat = vectors[int((values > 1e-6).sum()) :]
+        there = (chart.inward(event.point) for track in tracks for event in track.events)
+        if len(flat) == 1 and any(np.abs(y - centre).max() < SAME for y in there):
+            return np.empty((0, len(point)))
         mixtures = np.random.default_rng(0).normal(size=(6 * (len(flat) - 1) ** 2 + 1, len(flat)))
         directions = unit(np.vstack([flat, mixtures @ flat]))
         directions = np.vstack([directions, -directions])

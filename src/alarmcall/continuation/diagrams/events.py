@@ -56,16 +56,20 @@ def find_events(system: System, community: Community, curve: Curve) -> list[Even
     tilt = np.inf if curve.upright else 1e-11
     nudge = 1e-14 * np.eye(own + 1)[-1]
 
-    def tests(y: np.ndarray, tangents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def tests(y: np.ndarray, tangents: np.ndarray, only: int = -1) -> tuple[np.ndarray, np.ndarray]:
+        values, noise = np.zeros((2, len(y), len(roles) + 1))
+        values[:, :count], noise[:, :count] = y[:, edges.columns] - edges.marks, 1e-12
+        values[:, -1], noise[:, -1] = tangents[:, -1], tilt
+        if 0 <= only < count or only == len(roles):
+            return values, noise
         # What a nudge of the parameter within its rounding error changes is noise too.
         found = spectrum(system, community, chart.outward(np.vstack([y, y + nudge])))
         modes = [*found.invaders, *range(own)]
         real, nudged = found.eigenvalues.real[:, modes].reshape(2, len(y), -1)
         with np.errstate(invalid="ignore"):
             doubt = found.noise[: len(y), modes] + np.nan_to_num(np.abs(real - nudged))
-        values = [y[:, edges.columns] - edges.marks, real, tangents[:, -1:]]
-        noise = [np.full(values[0].shape, 1e-12), doubt, np.full((len(y), 1), tilt)]
-        return np.hstack(values), np.hstack(noise)
+        values[:, count:-1], noise[:, count:-1] = real, doubt
+        return values, noise
 
     events = []
     for zeros in by_place(find_zeros(curve, tests)):

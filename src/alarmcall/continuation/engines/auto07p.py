@@ -30,7 +30,7 @@ class Auto07p:
     def __init__(self) -> None:
         self._installation = find_installation()
         try:
-            self._installation.executable()
+            self._executable = self._installation.executable()
         except ComputationError as error:
             raise InputError(
                 f"AUTO-07p cannot be linked. {error} It needs: {INSTALL_LINE}"
@@ -80,7 +80,9 @@ class Auto07p:
     ) -> tuple[list[Solution], str]:
         """Run AUTO once. Return the solutions of ``fort.8``, and the text of ``fort.7``."""
         common = {"IRS": 0, "ISW": 1, "JAC": 1, "NPR": 1, "IID": 0, "IADS": 1, "ITNW": 7, "NWTN": 7}
-        executable = self._installation.executable()
+        executable = (
+            self._executable if self._executable.is_file() else self._installation.executable()
+        )
         library = self._installation.library(problem.equations.kernel.c)
         with tempfile.TemporaryDirectory(prefix="alarmcall-") as scratch:
             folder = Path(scratch)

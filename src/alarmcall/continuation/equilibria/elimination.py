@@ -157,8 +157,14 @@ class _Plane:
         """The common real roots of two polynomials that share no factor."""
         if first.is_constant() or second.is_constant():
             return []
-        xs = self._roots(first.resultant(second, 1), 0)
-        ys = self._roots(first.resultant(second, 0), 1) if xs else []
+        across = first.resultant(second, 1)
+        xs = self._roots(across, 0)
+        if len(self.names) == 1 and not first.degrees()[1] and not second.degrees()[0]:
+            return [(x, flint.arb(1)) for x in xs]
+        up = first.resultant(second, 0) if xs else poly.ONE
+        # Equal species have equal resultants.
+        mirrored = across.compose(*RING.gens()[1::-1], *RING.gens()[2:]) in (up, -up)
+        ys = xs if mirrored and self.limits[0] == self.limits[1] else self._roots(up, 1)
         return [
             (x, y)
             for x, y in product(xs, ys)

@@ -113,6 +113,8 @@ def real_roots(polynomial: Polynomial, variable: int) -> list[Any]:
     coefficients = [0] * (polynomial.degrees()[variable] + 1)
     for powers, coefficient in polynomial.terms():
         coefficients[powers[variable]] = coefficient
+    if len(coefficients) == 2:
+        return [flint.arb(-flint.fmpq(coefficients[0]) / coefficients[1])]
     roots = flint.fmpq_poly(coefficients).complex_roots()
     # flint proves a root real, and then makes its imaginary part exactly zero.
     return [root.real for root, _ in roots if root.imag.is_zero()]

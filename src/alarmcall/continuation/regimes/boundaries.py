@@ -106,9 +106,11 @@ def _marks(
     edges = Edges.of(chart, [])
     count = len(edges.columns)
 
-    def tests(y: np.ndarray, tangents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def tests(y: np.ndarray, tangents: np.ndarray, only: int = -1) -> tuple[np.ndarray, np.ndarray]:
         z = chart.outward(y)
         values, noise = [y[:, edges.columns] - edges.marks], [np.full((len(y), count), 1e-12)]
+        if 0 <= only < count:
+            return values[0], noise[0]
         if kind == "fold":
             # Both parameters turn at a cusp. At Bogdanov-Takens a second eigenvalue is zero.
             modes = spectrum(system, community, z[:, shared])

@@ -1,7 +1,7 @@
 """Finding the curves of a regime map, and checking map and curves against each other."""
 
 from collections.abc import Iterable
-from itertools import product
+from itertools import compress, product
 
 import numpy as np
 
@@ -48,10 +48,12 @@ class Cartographer:
         for pair in self._each_change()[:_MAX_TRANSECTS]:
             self._across(pair, int(pair[1] - pair[0] == columns))
         junctions = {
-            f"{z[0]:.6g} {z[1]:.6g}": z for each in self.boundaries for z in each.junctions
+            f"{each.community.name} {z[0]:.6g} {z[1]:.6g}": (z, each.community)
+            for each in self.boundaries
+            for z in each.junctions
         }
         for junction in list(junctions.values())[: _MAX_TRANSECTS // 4]:
-            self._around(junction)
+            self._around(*junction)
         tried = np.zeros(len(self._pairs), bool)
         for _ in range(_MAX_TRANSECTS):
             # Changes of outcome come first, and those among unstable states after them.
@@ -130,11 +132,15 @@ class Cartographer:
         # A little wider, in case a special point sits exactly on a cell's centre.
         pad = 0.01 * self._cell_size[varied]
         span = (centres[varied][0] - pad, centres[varied][-1] + pad)
+        changing = np.ptp(self.census.fingerprints[:, cells], axis=1) > 0
         if len(cells) > 2:
-            span = tuple(self.system.limits[:, varied - 2])
-        self._transect(varied, span, centres[1 - varied][0], cells[:: 1 + len(cells) // 40])
+            span, changing[:] = tuple(self.system.limits[:, varied - 2]), True
+        communities = list(compress(self.system.communities, changing))
+        self._transect(
+            varied, span, centres[1 - varied][0], cells[:: 1 + len(cells) // 40], communities
+        )
 
-    def _around(self, junction: np.ndarray) -> None:
+    def _around(self, junction: np.ndarray, community: Community) -> None:
         """Trace diagrams that pass close to a junction on each side."""
         low, high = self.system.limits[:, -2:]
         column, row = ((junction - low) / self._cell_size).astype(int)
@@ -142,10 +148,15 @@ class Cartographer:
         for varied, side in product((0, 1), (-0.07, 0.07)):
             ends = np.clip(junction + np.outer([-1, 1], 2 * self._cell_size), low, high)[:, varied]
             level = np.clip(junction + side * self._cell_size, low, high)[1 - varied]
-            self._transect(varied, (ends[0], ends[1]), level, cells)
+            self._transect(varied, (ends[0], ends[1]), level, cells, [community])
 
     def _transect(
-        self, varied: int, span: tuple[float, float], level: float, cells: np.ndarray
+        self,
+        varied: int,
+        span: tuple[float, float],
+        level: float,
+        cells: np.ndarray,
+        communities: list[Community],
     ) -> None:
         """Trace a diagram in one parameter, from the equilibria of cells on or near its line."""
         names, system = list(self.system.ranges), self.system
@@ -155,7 +166,8 @@ class Cartographer:
         if line.communities != system.communities:
             return
         seeds = {}
-        for community, sheet in self.census.sheets.items():
+        for community in communities:
+            sheet = self.census.sheets[community]
             points = np.delete(sheet.points[np.isin(sheet.cells, cells)], -1 - varied, axis=1)
             if community.states and len(points):
                 points, good = RootFinder(line, community).converge(points, varied=False)
