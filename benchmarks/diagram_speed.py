@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import time
+from collections import defaultdict
 from pathlib import Path
 from statistics import median
 
@@ -22,23 +23,31 @@ def seconds(function, *arguments, **options):
     return time.perf_counter() - began
 
 
-def whole_command(command):
-    return median(
-        seconds(subprocess.run, command, check=True, capture_output=True) for _ in range(3)
-    )
+def command(words):
+    return seconds(subprocess.run, words, check=True, capture_output=True)
 
 
 def main():
-    script = json.loads(subprocess.run([*BY_HAND, "5"], check=True, capture_output=True).stdout)
-    warm, cold = median(script["repeats"]), whole_command([*BY_HAND, "1"])
-    print(f"{'':16}{'points':>7}{'warm s':>9}{'ratio':>7}{'command s':>11}{'ratio':>7}")
-    print(f"{'script by hand':16}{script['points']:7}{warm:9.3f}{1:7.1f}{cold:11.2f}{1:7.1f}")
-    for engine in ("auto07p", "pydstool"):
-        job = ("two-species", {"p": (0.5, 5)})
-        points = ac.diagram(*job, engine=engine).sizes["point"]
-        ours = median(seconds(ac.diagram, *job, engine=engine) for _ in range(11))
-        whole = whole_command([*COMMAND, "--engine", engine])
-        print(f"{engine:16}{points:7}{ours:9.3f}{warm / ours:7.1f}{whole:11.2f}{cold / whole:7.1f}")
+    engines, job = ("auto07p", "pydstool"), ("two-species", {"p": (0.5, 5)})
+    points = {each: ac.diagram(*job, engine=each).sizes["point"] for each in engines}
+    warm, whole = defaultdict(list), defaultdict(list)
+    # In turns, since a machine's speed drifts.
+    for _ in range(5):
+        script = json.loads(subprocess.run([*BY_HAND, "2"], check=True, capture_output=True).stdout)
+        points["script"] = script["points"]
+        warm["script"].append(script["repeats"][-1])
+        for each in engines:
+            warm[each].append(median(seconds(ac.diagram, *job, engine=each) for _ in range(7)))
+        whole["script"].append(command([*BY_HAND, "1"]))
+        for each in engines:
+            whole[each].append(command([*COMMAND, "--engine", each]))
+    for title, times in (("warm", warm), ("whole command", whole)):
+        for name, own in times.items():
+            ratios = [a / b for a, b in zip(times["script"], own, strict=True)]
+            print(
+                f"{title:14}{name:9}{points[name]:4} points {median(own):6.3f} s, "
+                f"{median(ratios):4.1f} times faster ({min(ratios):.1f} to {max(ratios):.1f})"
+            )
 
 
 if __name__ == "__main__":

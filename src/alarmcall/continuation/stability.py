@@ -96,7 +96,7 @@ def spectrum(system: System, community: Community, points: np.ndarray) -> Spectr
         absent = [state for species in community.absent for state in species.states]
         rows = np.flatnonzero(singular & (eigenvalues.real[:, invaders] < 0).all(axis=1))
         together = _rare_growth(system, community, points[rows], absent)[:, None]
-        block = np.ix_(rows, invaders)
+        block = np.ix_(rows, np.array(invaders))
         eigenvalues[block] = np.maximum(eigenvalues[block].real, together)
     return Spectrum(eigenvalues, np.hstack(noise), len(community.states), tuple(invaders), singular)
 

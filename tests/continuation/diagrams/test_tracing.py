@@ -124,13 +124,13 @@ def test_a_surface_of_equilibria_is_reported():
 
 def test_switching_alone_finds_the_asymmetric_pair(monkeypatch):
     """With seeds from the ends of the range only, the pair must come from the crossings."""
-    monkeypatch.setattr(audit.Audit, "first_values", lambda _: np.array([0.5, 5.0]))
+    monkeypatch.setattr(audit.Audit, "first_values", lambda *_: np.array([0.5, 5.0]))
     monkeypatch.setattr(audit.Audit, "between", lambda *_: np.empty(0))
     assert whole("two-species", {"p": (0.5, 5)}).sizes["branch"] == 6
 
 
 def test_the_audit_alone_finds_the_asymmetric_pair(monkeypatch):
-    monkeypatch.setattr(audit.Audit, "first_values", lambda _: np.array([0.5, 5.0]))
+    monkeypatch.setattr(audit.Audit, "first_values", lambda *_: np.array([0.5, 5.0]))
     monkeypatch.setattr(tracing, "critical_values", lambda *_: ([], False))
     monkeypatch.setattr(tracing.Atlas, "_switch", lambda *_: [])
     assert whole("two-species", {"p": (0.5, 5)}).sizes["branch"] == 6

@@ -64,11 +64,16 @@ class Atlas:
         # Special points like the ends of a range, and make poor starts.
         queue = deque((c, z[np.abs(z[:, -1] - middle).argsort()]) for c, z in seeds.items())
         crossings: deque[tuple[Community, np.ndarray]] = deque()
+        visited = set()
         while queue or crossings:
             if queue:
                 community, points = queue.popleft()
             else:
                 community, point = crossings.popleft()
+                # Each curve through a crossing asks for the same look around.
+                if (key := (community, *(f"{value:.10g}" for value in point))) in visited:
+                    continue
+                visited.add(key)
                 points = self._around(community, point)
             points = self.missing(community, points)
             while len(points):

@@ -17,7 +17,8 @@ from alarmcall.continuation.equilibria.survey import survey
 from alarmcall.continuation.system import System
 from alarmcall.models.functions import Choose
 
-SETTINGS = 21
+# How many values to start with. Where the critical values are known, they do most of the work.
+SETTINGS, SETTINGS_IF_EXACT = 21, 11
 
 # An irrational offset keeps the settings off the round numbers at which special points like to sit.
 _OFFSET = 0.4810324
@@ -32,12 +33,12 @@ class Audit:
         self.values = np.empty(0)
         self.roots: dict[Community, list[Roots]] = {each: [] for each in system.communities}
 
-    def first_values(self) -> np.ndarray:
+    def first_values(self, count: int) -> np.ndarray:
         """Both ends of the range, and values spread evenly in it and in its chart."""
         limits = self.system.limits[:, -1:]
         chart, shares = (
             make_chart(limits, [None]),
-            (np.arange(SETTINGS - 2) + _OFFSET) / (SETTINGS - 2),
+            (np.arange(count - 2) + _OFFSET) / (count - 2),
         )
         low, high = chart.inward(limits)
         even = limits[0] + shares[::2] * np.ptp(limits)

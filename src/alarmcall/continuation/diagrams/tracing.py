@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from alarmcall.continuation.diagrams.atlas import Atlas
-from alarmcall.continuation.diagrams.audit import Audit, loose_ends
+from alarmcall.continuation.diagrams.audit import SETTINGS, SETTINGS_IF_EXACT, Audit, loose_ends
 from alarmcall.continuation.diagrams.branches import Branch, cut
 from alarmcall.continuation.diagrams.special_points import SpecialPoint, special_points
 from alarmcall.continuation.engines.protocol import Engine
@@ -37,7 +37,8 @@ def trace_diagram(system: System, engine: Engine, rng: np.random.Generator) -> T
     """Find every branch of equilibria in the range of the system's one varied parameter."""
     atlas, audit = Atlas(system, engine), Audit(system, rng)
     critical = {c: critical_values(system, c) for c in system.communities if c.states}
-    values = audit.first_values()
+    exact = all(found is not None for found in critical.values())
+    values = audit.first_values(SETTINGS_IF_EXACT if exact else SETTINGS)
     marks = [value for found in critical.values() if found for value in found[0]]
     seeds = audit.extend(np.append(values, audit.between(marks, list(values))), atlas.known)
     known = np.vstack([system.whole(*pair) for pair in seeds.items()])
@@ -67,7 +68,6 @@ def trace_diagram(system: System, engine: Engine, rng: np.random.Generator) -> T
         for track in atlas.tracks:
             more_gaps, more_notes = loose_ends(system, track)
             gaps, notes = gaps + more_gaps, notes + more_notes
-    exact = all(found is not None for found in critical.values())
     return Traced(
         system, _in_order(system, branches), specials, np.sort(audit.values), exact, gaps, notes
     )
