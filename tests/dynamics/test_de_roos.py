@@ -123,6 +123,7 @@ def test_under_noise_the_adult_specialist_still_needs_the_other(beta):
         floors={"P_A": 0.003},
         events=[Introduction("P_J", time=6000, amount=0.01)],
         drive={"R_max": Noise(sd=0.5, beta=beta, minimum=0)},
+        seed=1,
     )
     assert run.P_A.min() == 0.003
     assert run.P_A.sel(time=slice(0, 6000)).max() < 0.004

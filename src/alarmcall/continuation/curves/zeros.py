@@ -176,7 +176,7 @@ def _locate(curve: Curve, tests: Tests, test: int, ends: np.ndarray, values: np.
             if best is not None and arc.error > best[1].error / 2:
                 break
             if not np.isfinite(arc.error) or not (zero := _zero_on(arc, tests, test, rising, size)):
-                break
+                continue
             best, centre = (zero, arc), zero.position
             if arc.error < _EXACT * max(1, np.abs(zero.point).max()):
                 return zero

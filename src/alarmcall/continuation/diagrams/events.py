@@ -124,7 +124,7 @@ def adopt_crossings(curve: Curve, events: list[Event], others: list[Event]) -> N
             for event in near
             if not (event.frequency or event.invaders or event.vanishing)
             and (event.turns or event.real or event.abrupt)
-            and (not event.real or event.error > max(1e-9, other.error))
+            and (not event.real or event.error > max(1e-9 * event.turns, 30 * other.error))
         ]
         there = [event for event in near if abs(event.position - position) < SAME + 3 * other.error]
         if any(event not in vague for event in there):
