@@ -44,7 +44,8 @@ def find_zeros(curve: Curve, tests: Tests) -> list[Zero]:
     if len(curve.points) < 2:
         return []
     positions, (values, noise) = curve.positions, tests(curve.points, curve.tangents)
-    noise = noise + _jitter(curve, tests, values)
+    if curve.problem.equations.rows:
+        noise = noise + _jitter(curve, tests, values)
     if curve.closed:
         # One more point, so that the seam is a point like any other.
         positions = np.append(positions, positions[-1] + positions[1])
@@ -198,7 +199,7 @@ def _zero_on(arc: Arc, tests: Tests, test: int, rising: bool, size: float) -> Ze
         width, jump = s[i + 1] - s[i], values[i + 1] - values[i]
         root = s[i] - width * values[i] / jump if np.isfinite(jump) else s[i]
         abrupt = not jump < 1e-4 * size
-        if width < (1e-13 if abrupt else 1e-8):
+        if width < (1e-13 if abrupt else 3e-7):
             break
         offsets = width * np.array([-0.1, -1e-2, -1e-4, -1e-6, 0, 1e-6, 1e-4, 1e-2, 0.1])
         inner = np.append(root + offsets, s[i] + width * np.array([0.25, 0.5, 0.75]))

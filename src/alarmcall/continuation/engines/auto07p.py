@@ -1,7 +1,8 @@
 """The AUTO-07p engine: its solver, driven directly, in a scratch folder for each run."""
 
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,9 @@ import numpy as np
 from alarmcall.continuation.curves.chart import Charted
 from alarmcall.continuation.engines.auto_build import INSTALL_LINE, find_installation
 from alarmcall.continuation.engines.auto_files import (
-    Solution,
     constants_text,
     job_bytes,
+    read_points,
     read_solutions,
 )
 from alarmcall.continuation.engines.processes import run_program
@@ -61,13 +62,9 @@ class Auto07p:
             "PAR": {1: 0.0},
             "U": dict.fromkeys(range(1, size + 1), 0.0),
         }
-        solutions = self.solve(run.problem, weights, run.start, frame, constants)[0]
-        rows = [
-            [*each.table[0, 1:], each.parameters[0]]
-            for each in solutions[1:]
-            if each.code != NO_CONVERGENCE
-        ]
-        return run.start + np.reshape(rows, (-1, size + 1)) @ frame.T
+        read = partial(read_points, size=size)
+        rows = self.solve(run.problem, weights, run.start, frame, constants, read=read)[0][1:]
+        return run.start + rows[rows[:, 0] != NO_CONVERGENCE, 1:] @ frame.T
 
     def solve(
         self,
@@ -77,8 +74,9 @@ class Auto07p:
         frame: np.ndarray,
         constants: Mapping[str, Any],
         files: Mapping[str, str] | None = None,
-    ) -> tuple[list[Solution], str]:
-        """Run AUTO once. Return the solutions of ``fort.8``, and the text of ``fort.7``."""
+        read: Callable[[str], Any] = read_solutions,
+    ) -> tuple[Any, str]:
+        """Run AUTO once. Return what ``read`` makes of ``fort.8``, and the text of ``fort.7``."""
         common = {"IRS": 0, "ISW": 1, "JAC": 1, "NPR": 1, "IID": 0, "IADS": 1, "ITNW": 7, "NWTN": 7}
         executable = (
             self._executable if self._executable.is_file() else self._installation.executable()
@@ -95,7 +93,7 @@ class Auto07p:
                 run_program(
                     "AUTO-07p", [executable], folder, env | {"GFORTRAN_ERROR_BACKTRACE": "0"}
                 )
-                return _results(folder)
+                return _results(folder, read)
             except ComputationError:
                 # A damaged file in the cache would otherwise fail for ever.
                 library.unlink(missing_ok=True)
@@ -103,10 +101,10 @@ class Auto07p:
                 raise
 
 
-def _results(folder: Path) -> tuple[list[Solution], str]:
+def _results(folder: Path, read: Callable[[str], Any]) -> tuple[Any, str]:
     # AUTO exits with 0 even when it refuses to run.
     try:
-        solutions = read_solutions((folder / "fort.8").read_text(encoding="ascii"))
+        solutions = read((folder / "fort.8").read_text(encoding="ascii"))
         return solutions, (folder / "fort.7").read_text(encoding="ascii")
     except (OSError, ValueError, IndexError):
         raise ComputationError("AUTO-07p left no readable output. Try the other engine.") from None

@@ -65,11 +65,26 @@ def read_solutions(text: str) -> list[Solution]:
         # Between the states and the parameters lie derivatives, which only AUTO needs.
         words = whole.split()[len(head) :]
         words = words[: times * columns] + words[-count:]
-        try:
-            numbers = np.array(words, dtype=float)
-        except ValueError:
-            numbers = np.array([_BARE_EXPONENT.sub("E", word) for word in words], dtype=float)
+        numbers = _numbers(words)
         table = numbers[:-count].reshape(times, columns)
         solutions.append(Solution(code, table, numbers[-count:], label, whole))
         at += 1 + length
     return solutions
+
+
+def read_points(text: str, size: int) -> np.ndarray:
+    """Read a ``fort.8`` of equilibria in one go: a row of code, states and PAR(1) for each."""
+    words, head = text.split(), len(text.partition("\n")[0].split())
+    if not words:
+        return np.empty((0, size + 2))
+    # Records are all alike: a head, a time, the states, a direction, and last the parameters.
+    table = np.array(words, dtype=object).reshape(text.count("\n") // (1 + int(words[8])), -1)
+    columns = [2, *range(head + 1, head + 1 + size), -int(words[11])]
+    return _numbers(table[:, columns].ravel()).reshape(-1, size + 2)
+
+
+def _numbers(words: Any) -> np.ndarray:
+    try:
+        return np.array(words, dtype=float)
+    except ValueError:
+        return np.array([_BARE_EXPONENT.sub("E", word) for word in words], dtype=float)
