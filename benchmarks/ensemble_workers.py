@@ -1,15 +1,15 @@
 """What the ensemble command adds to a bare loop, and what a second worker gains.
 
-All three are whole processes, timed by the clock from start to exit, so imports, starting Dask
+All are whole processes, timed by the clock from start to exit, so imports, starting Dask
 and writing the cube all count. The design is sized so that one worker needs about a minute.
 Use an idle computer with two cores or more. An argument gives another number of seconds.
 """
 
-import os
 import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import alarmcall
@@ -32,14 +32,12 @@ print(sum(simulate_run("toth2022", {"p_isi": p}, seed).counts["prey"][-1] for p,
 
 
 def timed(folder, *words):
-    """Return a command's seconds by the clock, its CPU seconds, and what it printed."""
-    before, start = os.times(), time.perf_counter()
+    """Return a command's seconds by the clock, and what it printed."""
+    start = time.perf_counter()
     done = subprocess.run(
         [sys.executable, *words], cwd=folder, check=True, capture_output=True, text=True
     )
-    seconds, after = time.perf_counter() - start, os.times()
-    cpu = after.children_user + after.children_system
-    return seconds, cpu - before.children_user - before.children_system, done.stdout
+    return time.perf_counter() - start, done.stdout
 
 
 def main(seconds):
@@ -57,14 +55,17 @@ def main(seconds):
         cube = alarmcall.load(folder / "one.nc")
         runs = cube.seed.to_dataframe().reset_index()[["p_isi", "seed"]]
         runs.to_json(folder / "runs.json", orient="values")
-        bare = timed(folder, "-c", BARE_LOOP)
+        # Side by side, since a machine's speed drifts by more than the difference between them.
+        with ThreadPoolExecutor() as pool:
+            beside = pool.submit(timed, folder, *command, "beside.nc", "--workers", "1")
+            bare = timed(folder, "-c", BARE_LOOP)
         assert cube.equals(alarmcall.load(folder / "two.nc"))
-        assert int(bare[2]) == cube.prey.sum()
+        assert int(bare[1]) == cube.prey.sum()
 
     print(f"{cube.seed.size:,} runs of toth2022")
-    for name, (clock, cpu, _) in (("bare loop", bare), ("one worker", one), ("two workers", two)):
-        print(f"{name:<12} {clock:6.1f} s by the clock, {cpu:6.1f} s of CPU")
-    print(f"one worker / bare loop:   {one[0] / bare[0]:.3f} (target: below 1.05)")
+    print(f"one worker {one[0]:.1f} s, two workers {two[0]:.1f} s")
+    print(f"side by side: one worker {beside.result()[0]:.1f} s, bare loop {bare[0]:.1f} s")
+    print(f"one worker / bare loop:   {beside.result()[0] / bare[0]:.3f} (target: below 1.05)")
     print(f"speed-up of two workers:  {one[0] / two[0]:.2f} (target: at least 1.8)")
 
 

@@ -154,10 +154,13 @@ def test_ctrl_c_inside_a_kernel_is_not_taken_for_a_failed_run(design):
 def test_time_series_do_not_gather_in_memory(design, tmp_path, monkeypatch):
     monkeypatch.setattr(cubes, "_BLOCK_BYTES", 1)
     monkeypatch.setattr(running, "_LOAD_BELOW_BYTES", 0)
-    monkeypatch.setattr(
-        "alarmcall.ibm.ensembles.execution.attempt",
-        lambda model, layout, run: layout.blank(1).tobytes(),
-    )
+
+    def empty_record(model, layout, run):
+        record = layout.blank(1)
+        record["key"], record["replicate"] = np.void(run.key), run.replicate
+        return record.tobytes()
+
+    monkeypatch.setattr("alarmcall.ibm.ensembles.execution.attempt", empty_record)
 
     def peak(replicates):
         given = design({"cycles": 50_000}, replicates=replicates, record=["prey_series"])

@@ -29,6 +29,8 @@ class Arc:
     def error(self) -> float:
         """An estimate of its distance from the curve; infinite if a node could not be placed."""
         tail = float(np.abs(self.coefficients[-2:]).max())
+        # Across a corner the coefficients hardly fall, and the last ones understate the miss.
+        tail = max(tail, self.radius) if tail > 1e-4 * self.radius else tail
         return tail if np.isfinite(tail) else np.inf
 
     def __call__(self, s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -224,7 +224,8 @@ def _gather(
         for count, (number, outcome) in enumerate(outcomes):
             if progress and count == 0:
                 # The wait for a queue or a compiler says nothing of the time left.
-                bar.start_t, bar.initial = time.time(), bar.n + 1
+                bar.start_t = bar.last_print_t = time.time()
+                bar.initial = bar.n + 1
             if isinstance(outcome, str):
                 failures[int(number)] = outcome
                 if progress and len(failures) == 1:
