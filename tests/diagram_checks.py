@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import alarmcall as ac
-from alarmcall.models.known_points import known_points
+from alarmcall.models.gil.known_points import known_points
 
 DATA = Path(__file__).with_name("data")
 REAL = (-math.inf, math.inf)

@@ -31,12 +31,12 @@ from .ibm.parameters import Parameter as Parameter
 from .ibm.runs import detection_network as detection_network
 from .ibm.runs import run as run
 from .ibm.schedules import variant as variant
-from .models import closed_forms as closed_forms
-from .models import reparameterise as reparameterise
-from .models.builders import n_species as n_species
 from .models.catalogue import builtin_models as builtin_models
 from .models.catalogue import load_model as load_model
 from .models.catalogue import model_text as model_text
+from .models.gil import closed_forms as closed_forms
+from .models.gil import reparameterise as reparameterise
+from .models.gil.builders import n_species as n_species
 from .models.model import Model as Model
 from .stats.graphs import network_measures as network_measures
 from .stats.graphs import rewired as rewired

@@ -7,11 +7,11 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 from alarmcall import IncompleteWarning, Model, load_model, simulate
-from alarmcall.dynamics import integrator, kernel, steppers
-from alarmcall.dynamics.system import system_of
+from alarmcall.integration import integrator, kernel, steppers
+from alarmcall.integration.compiled import compile_model
 from alarmcall.models.calculus import jacobian
-from alarmcall.models.codegen import numpy_function
-from alarmcall.models.functions import FUNCTIONS
+from alarmcall.models.generated.codegen import numpy_function
+from alarmcall.models.language.functions import FUNCTIONS
 
 pytestmark = pytest.mark.filterwarnings("error::alarmcall.errors.IncompleteWarning")
 
@@ -38,7 +38,7 @@ def by_scipy(model, run, method):
 
 
 def begun(model, start, rtol=1e-8, until=1.0):
-    system = system_of(model)
+    system = compile_model(model)
     space = integrator.new_workspace(system, system.constants(model.values()), rtol=rtol)
     course = integrator.steady_course(until, np.linspace(0, until, 7))
     return space, course, integrator.new_runs(system, course, np.array([start]), 0.0)
@@ -138,7 +138,7 @@ def test_python_and_compiled_kernels_agree_exactly():
 def test_native_code_matches_numpy_for_each_function(function):
     arguments = ["x*y - 0.1", "y", "x + k"][: FUNCTIONS[function][0] or 2]
     model = Model({"x": f"{function}({', '.join(arguments)}) + x^7", "y": "1/y^2"}, {"k": 2})
-    system = system_of(model)
+    system = compile_model(model)
     constants = system.constants(model.values())
     exact = numpy_function((*model.rates, *jacobian(model.rates, model.symbols[:2])), model.symbols)
     for state in np.array([[0.7, 0.9], [0.2, 0.5], [0.2001, 0.5], [0.1, 0.3]]):

@@ -5,8 +5,8 @@ import pytest
 
 from alarmcall import Model, closed_forms, load_model, n_species
 from alarmcall.models.calculus import gross, jacobian
-from alarmcall.models.codegen import numpy_function
-from alarmcall.models.known_points import known_points
+from alarmcall.models.generated.codegen import numpy_function
+from alarmcall.models.gil.known_points import known_points
 
 TWO = load_model("two-species")
 FORMS = {

@@ -7,8 +7,8 @@ import pytest
 
 from alarmcall import InputError, Model, load_model, model_text, n_species
 from alarmcall.models.calculus import jacobian
-from alarmcall.models.codegen import numpy_function
-from alarmcall.models.functions import FUNCTIONS
+from alarmcall.models.generated.codegen import numpy_function
+from alarmcall.models.language.functions import FUNCTIONS
 
 
 def value(text, x=2.0, **definitions):

@@ -12,7 +12,7 @@ from alarmcall import InputError, Model, builtin_models, load_model, model_text
 from alarmcall.cli.main import main
 from alarmcall.datasets.provenance import provenance
 from alarmcall.models.catalogue import model_recipe
-from alarmcall.models.codegen import numpy_function
+from alarmcall.models.generated.codegen import numpy_function
 from alarmcall.models.model import TABLES
 
 FILE = """description = "Prey – with alarms"

@@ -11,8 +11,8 @@ import sympy as sp
 
 from alarmcall import Model, builtin_models, load_model
 from alarmcall.models.calculus import directional, gross, jacobian, per_capita
-from alarmcall.models.codegen import c_source, numpy_function, python_source
-from alarmcall.models.functions import FUNCTIONS, XOverExpm1, x_over_expm1
+from alarmcall.models.generated.codegen import c_source, numpy_function, python_source
+from alarmcall.models.language.functions import FUNCTIONS, XOverExpm1, x_over_expm1
 
 X, Y = sp.symbols("x y")
 SMOOTH = {

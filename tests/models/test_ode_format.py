@@ -6,9 +6,9 @@ import random
 import pytest
 
 from alarmcall import InputError, load_model, model_text
-from alarmcall.models.codegen import numpy_function
-from alarmcall.models.ode_format import from_ode
-from alarmcall.models.toml_format import from_toml
+from alarmcall.models.formats.ode_format import from_ode
+from alarmcall.models.formats.toml_format import from_toml
+from alarmcall.models.generated.codegen import numpy_function
 
 FILE = """\
 # grazing.ode

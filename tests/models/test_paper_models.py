@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from alarmcall import InputError, closed_forms, load_model, n_species, reparameterise
-from alarmcall.models.codegen import numpy_function
+from alarmcall.models.generated.codegen import numpy_function
 
 DENSITIES = np.random.default_rng(3).uniform(0, 120, (2, 50))
 

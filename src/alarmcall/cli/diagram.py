@@ -52,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _special_points(result: Any, model: Any) -> list[dict[str, Any]]:
     from alarmcall.datasets.provenance import recipe_of
-    from alarmcall.models.known_points import known_points
+    from alarmcall.models.gil.known_points import known_points
 
     name = result.attrs["varied"]
     known = known_points(model, model.values(recipe_of(result)["parameters"]), name)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from alarmcall.models.calculus import gross, jacobian
-from alarmcall.models.codegen import c_source, numpy_function, python_source
+from alarmcall.models.generated.codegen import c_source, numpy_function, python_source
 
 
 @dataclass(frozen=True, eq=False)

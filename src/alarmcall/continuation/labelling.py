@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from alarmcall.continuation.communities import Community
 from alarmcall.continuation.stability import Spectrum
 from alarmcall.continuation.system import System
+from alarmcall.models.communities import Community
 
 
 def variable(dims: str | tuple[str, ...], data: Any, long_name: str, dtype: Any = float) -> tuple:

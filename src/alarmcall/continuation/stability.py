@@ -11,11 +11,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from alarmcall.continuation.communities import Community
 from alarmcall.continuation.equations import Kernel, least_norm
 from alarmcall.continuation.system import System
 from alarmcall.models.calculus import gross
-from alarmcall.models.codegen import numpy_function
+from alarmcall.models.communities import Community
+from alarmcall.models.generated.codegen import numpy_function
 
 # A real part counts as zero below this share of the rates that were summed to make it.
 _ZERO = 1e-13

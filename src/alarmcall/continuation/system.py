@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from alarmcall.continuation.communities import Community, Species, find_communities
 from alarmcall.continuation.equations import Equations, Kernel, kernel
 from alarmcall.errors import InputError, finite_number, shorten
 from alarmcall.models.calculus import per_capita
 from alarmcall.models.catalogue import ModelLike, load_model, model_recipe
-from alarmcall.models.codegen import numpy_function
+from alarmcall.models.communities import Community, Species, find_communities
+from alarmcall.models.generated.codegen import numpy_function
 from alarmcall.models.model import Model
 
 Ranges = Mapping[str, tuple[float, float]]

@@ -7,16 +7,16 @@ from itertools import groupby
 
 import numpy as np
 
-from alarmcall.dynamics import kernel
 from alarmcall.dynamics.checks import even_times, intervals_in
 from alarmcall.dynamics.events import apply_event
-from alarmcall.dynamics.integrator import advance_a_while, new_runs, new_workspace
-from alarmcall.dynamics.kernel import Course, Runs
 from alarmcall.dynamics.noise import Noise, coloured_noise
 from alarmcall.dynamics.plans import Plan
 from alarmcall.dynamics.series import Series
-from alarmcall.dynamics.steppers import Workspace
-from alarmcall.dynamics.system import System, system_of
+from alarmcall.integration import kernel
+from alarmcall.integration.compiled import CompiledModel, compile_model
+from alarmcall.integration.integrator import advance_a_while, new_runs, new_workspace
+from alarmcall.integration.kernel import Course, Runs
+from alarmcall.integration.steppers import Workspace
 
 STATISTICS = ("mean", "sd", "minimum", "maximum", "final")
 
@@ -41,10 +41,10 @@ class Outcome:
     held_at_zero: tuple[str, ...]
 
 
-def system_for(plan: Plan) -> System:
+def system_for(plan: Plan) -> CompiledModel:
     """Return the compiled equations of a plan."""
     ramped = tuple(k for k, each in plan.drive.items() if isinstance(each, Series) and each.linear)
-    return system_of(plan.model, tuple(k for k in plan.drive if k not in ramped), ramped)
+    return compile_model(plan.model, tuple(k for k in plan.drive if k not in ramped), ramped)
 
 
 def carry_out(

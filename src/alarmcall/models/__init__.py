@@ -1,3 +1,7 @@
-from alarmcall.models import closed_forms, reparameterise
+"""Models as equations: the language, the files, generated code, and the built-in models."""
 
-__all__ = ["closed_forms", "reparameterise"]
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach(
+    __name__, submod_attrs={"gil": ["closed_forms", "reparameterise"]}
+)

@@ -9,7 +9,7 @@ from typing import Any
 
 import sympy as sp
 
-from alarmcall.models.functions import Choose, XOverExpm1
+from alarmcall.models.language.functions import Choose, XOverExpm1
 
 
 def directional(expressions: Sequence[Any], direction: Mapping[Any, Any]) -> tuple[Any, ...]:

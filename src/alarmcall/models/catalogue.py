@@ -9,9 +9,9 @@ from typing import Any
 from alarmcall.datasets.files import PathLike, read_text
 from alarmcall.datasets.provenance import recipe_of
 from alarmcall.errors import InputError, shorten, unknown_name
+from alarmcall.models.formats.ode_format import from_ode
+from alarmcall.models.formats.toml_format import from_toml, to_toml
 from alarmcall.models.model import Model, as_table
-from alarmcall.models.ode_format import from_ode
-from alarmcall.models.toml_format import from_toml, to_toml
 
 ModelLike = Model | PathLike
 

@@ -10,9 +10,9 @@ from typing import Any
 import sympy as sp
 
 from alarmcall.errors import InputError, finite_number, shorten, unknown_name
-from alarmcall.models.expressions import Scope, signature
-from alarmcall.models.from_sympy import as_text
-from alarmcall.models.grammar import NAME
+from alarmcall.models.language.expressions import Scope, signature
+from alarmcall.models.language.from_sympy import as_text
+from alarmcall.models.language.grammar import NAME
 
 MAX_STATES = 50
 MAX_NAMES = 6000

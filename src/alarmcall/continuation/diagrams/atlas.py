@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from alarmcall.continuation.communities import Community
 from alarmcall.continuation.curves.chart import Chart, Charted, make_chart
 from alarmcall.continuation.curves.following import STEP, follow
 from alarmcall.continuation.curves.geometry import SAME, Curve, null_space, project, unit
@@ -14,6 +13,7 @@ from alarmcall.continuation.diagrams.events import Event, adopt_crossings, find_
 from alarmcall.continuation.engines.protocol import Engine
 from alarmcall.continuation.system import System
 from alarmcall.errors import InputError
+from alarmcall.models.communities import Community
 
 MAX_CURVES_PER_COMMUNITY = 100
 

@@ -5,7 +5,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from alarmcall.continuation.communities import Community
 from alarmcall.continuation.curves.chart import make_chart
 from alarmcall.continuation.curves.following import HOP
 from alarmcall.continuation.diagrams.atlas import Atlas, Track
@@ -15,7 +14,8 @@ from alarmcall.continuation.equilibria.newton import RootFinder
 from alarmcall.continuation.equilibria.roots import Roots
 from alarmcall.continuation.equilibria.survey import survey
 from alarmcall.continuation.system import System
-from alarmcall.models.functions import Choose
+from alarmcall.models.communities import Community
+from alarmcall.models.language.functions import Choose
 
 # How many values to start with. Where the critical values are known, they do most of the work.
 SETTINGS, SETTINGS_IF_EXACT = 21, 11

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from alarmcall.continuation.communities import Community
 from alarmcall.continuation.curves.stretches import stretches
 from alarmcall.continuation.diagrams.atlas import Track
 from alarmcall.continuation.diagrams.special_points import SpecialPoint
 from alarmcall.continuation.system import System
+from alarmcall.models.communities import Community
 
 # Marks a point at which stability changes with no bifurcation, as an eigenvalue jumps.
 JUMP = -2

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from alarmcall.continuation.communities import Community, Species
 from alarmcall.continuation.curves.edges import Edges
 from alarmcall.continuation.curves.geometry import SAME, Curve
 from alarmcall.continuation.curves.zeros import by_place, find_zeros
 from alarmcall.continuation.stability import spectrum
 from alarmcall.continuation.system import System
+from alarmcall.models.communities import Community, Species
 
 # How far from a crossing a curve may mislocate it.
 _BESIDE = 0.02

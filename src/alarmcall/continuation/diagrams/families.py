@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import sympy as sp
 
-from alarmcall.continuation.communities import Community
 from alarmcall.continuation.curves.chart import Chart, Charted, make_chart
 from alarmcall.continuation.diagrams.orbits import Orbit, measure
 from alarmcall.continuation.diagrams.special_points import SpecialPoint
@@ -13,6 +12,7 @@ from alarmcall.continuation.engines import auto_orbits
 from alarmcall.continuation.engines.auto07p import Auto07p
 from alarmcall.continuation.equations import Equations, kernel
 from alarmcall.continuation.system import System
+from alarmcall.models.communities import Community
 
 MAX_ORBITS = 1200
 # By default a family stops when its period is this many times that at its Hopf point: near a

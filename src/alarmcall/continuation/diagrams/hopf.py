@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from alarmcall.continuation.communities import Community
 from alarmcall.continuation.system import System
 from alarmcall.models.calculus import directional
-from alarmcall.models.codegen import numpy_function
+from alarmcall.models.communities import Community
+from alarmcall.models.generated.codegen import numpy_function
 
 
 def first_lyapunov(

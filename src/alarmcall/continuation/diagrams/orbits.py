@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from alarmcall.continuation.communities import Community
 from alarmcall.continuation.engines.auto_orbits import DEGREE
 from alarmcall.continuation.equations import Equations, kernel, solve
 from alarmcall.continuation.system import System
+from alarmcall.models.communities import Community
 
 _NODES = np.linspace(0, 1, DEGREE + 1)
 _FIT = np.linalg.inv(np.vander(_NODES, increasing=True))

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from alarmcall.continuation.communities import Community, Species
 from alarmcall.continuation.curves.geometry import SAME
 from alarmcall.continuation.diagrams.atlas import Atlas, Track
 from alarmcall.continuation.diagrams.events import Event
 from alarmcall.continuation.diagrams.hopf import first_lyapunov
 from alarmcall.continuation.system import System
+from alarmcall.models.communities import Community, Species
 
 Meeting = list[tuple[Track, Event]]
 

@@ -90,7 +90,7 @@ def _linearisation(job: dict[str, Any]) -> Callable[[np.ndarray], tuple[np.ndarr
 
 @lru_cache(maxsize=16)
 def _compiled(source: str) -> Callable[..., tuple[float, ...]]:
-    from alarmcall.models.codegen import NUMPY_NAMES
+    from alarmcall.models.generated.codegen import NUMPY_NAMES
 
     namespace = NUMPY_NAMES | {"choose": lambda test, above, other: above if test > 0 else other}
     exec(source, namespace)

@@ -12,11 +12,11 @@ from typing import Any
 import flint
 import numpy as np
 
-from alarmcall.continuation.communities import Community
 from alarmcall.continuation.equilibria import polynomials as poly
 from alarmcall.continuation.equilibria.polynomials import RING, NotRational, Polynomial, Ratio
 from alarmcall.continuation.equilibria.roots import Continuum, Roots
 from alarmcall.continuation.system import System
+from alarmcall.models.communities import Community
 
 _BITS = 160
 # Bézout's bound on the number of roots, above which elimination takes too long.

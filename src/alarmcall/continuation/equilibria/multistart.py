@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from alarmcall.continuation.communities import Community
 from alarmcall.continuation.equilibria.newton import TOLERANCE, RootFinder
 from alarmcall.continuation.equilibria.roots import Continuum, Roots
 from alarmcall.continuation.system import System
 from alarmcall.errors import InputError
+from alarmcall.models.communities import Community
 
 MAX_ROOTS = 100
 

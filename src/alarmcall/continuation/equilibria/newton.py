@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from alarmcall.continuation.communities import Community
 from alarmcall.continuation.equations import Equations, least_norm, solve
 from alarmcall.continuation.system import System
+from alarmcall.models.communities import Community
 
 # A root's residuals are below this share of the terms that cancel in them.
 TOLERANCE = 2e-14

@@ -9,9 +9,9 @@ from typing import Any
 import flint
 import sympy as sp
 
-from alarmcall.models.codegen import numpy_function
-from alarmcall.models.expressions import exact
-from alarmcall.models.functions import Choose
+from alarmcall.models.generated.codegen import numpy_function
+from alarmcall.models.language.expressions import exact
+from alarmcall.models.language.functions import Choose
 
 # Above this total degree elimination takes too long, and a model is searched.
 MAX_DEGREE = 16

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from alarmcall.continuation.communities import Community
 from alarmcall.continuation.equilibria.elimination import eliminate
 from alarmcall.continuation.equilibria.multistart import search
 from alarmcall.continuation.equilibria.roots import Roots
 from alarmcall.continuation.system import System
 from alarmcall.errors import InputError
+from alarmcall.models.communities import Community
 
 Survey = dict[Community, list[Roots]]
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from alarmcall.continuation.communities import Community, Species
 from alarmcall.continuation.curves.chart import Chart
 from alarmcall.continuation.curves.edges import Edges
 from alarmcall.continuation.curves.following import follow
@@ -16,6 +15,7 @@ from alarmcall.continuation.engines.protocol import Engine
 from alarmcall.continuation.regimes.extended import Extended, slope_sizes
 from alarmcall.continuation.stability import spectrum
 from alarmcall.continuation.system import System
+from alarmcall.models.communities import Community, Species
 
 
 @dataclass(frozen=True, eq=False)

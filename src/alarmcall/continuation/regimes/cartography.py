@@ -5,7 +5,6 @@ from itertools import compress, product
 
 import numpy as np
 
-from alarmcall.continuation.communities import Community, Species
 from alarmcall.continuation.diagrams.atlas import Atlas
 from alarmcall.continuation.diagrams.audit import describe
 from alarmcall.continuation.diagrams.special_points import SpecialPoint, special_points
@@ -15,6 +14,7 @@ from alarmcall.continuation.regimes.boundaries import Boundary, trace_boundary
 from alarmcall.continuation.regimes.extended import Extended, Extender
 from alarmcall.continuation.regimes.outcomes import Census
 from alarmcall.continuation.system import System
+from alarmcall.models.communities import Community, Species
 
 _MAX_TRANSECTS = 60
 _CROSSINGS = ("pitchfork", "transcritical", "branch-point")

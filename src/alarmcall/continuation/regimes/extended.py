@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from alarmcall.continuation.communities import Community, Species
 from alarmcall.continuation.curves.chart import Chart, Charted, make_chart
 from alarmcall.continuation.equations import Equations, Kernel, kernel
 from alarmcall.continuation.stability import gross_rates
 from alarmcall.continuation.system import System
 from alarmcall.models.calculus import directional
+from alarmcall.models.communities import Community, Species
 
 
 @dataclass(frozen=True)

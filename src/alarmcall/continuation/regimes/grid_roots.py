@@ -5,13 +5,13 @@ from itertools import product
 
 import numpy as np
 
-from alarmcall.continuation.communities import Community
 from alarmcall.continuation.equations import solve
 from alarmcall.continuation.equilibria import polynomials as poly
 from alarmcall.continuation.equilibria.elimination import conditions, eliminate
 from alarmcall.continuation.equilibria.newton import RootFinder
 from alarmcall.continuation.equilibria.roots import Roots
 from alarmcall.continuation.system import System
+from alarmcall.models.communities import Community
 
 _CHUNK = 10_000
 # Above this product of degrees, elimination with two free parameters takes too long.

@@ -5,11 +5,11 @@ A few cells are searched in full. Each equilibrium found is then carried from ce
 
 import numpy as np
 
-from alarmcall.continuation.communities import Community
 from alarmcall.continuation.equilibria.multistart import search
 from alarmcall.continuation.equilibria.newton import RootFinder
 from alarmcall.continuation.regimes.grid_roots import Sheet, sheet_of
 from alarmcall.continuation.system import System
+from alarmcall.models.communities import Community
 
 _LATTICE = 5
 _EXTRA = 30

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from alarmcall.continuation.communities import Community
 from alarmcall.continuation.equilibria.elimination import eliminate
 from alarmcall.continuation.regimes.grid_roots import Sheet, eliminated_sheet, sheet_of
 from alarmcall.continuation.regimes.grid_search import searched_sheet
 from alarmcall.continuation.stability import singular_note, spectrum
 from alarmcall.continuation.system import System
+from alarmcall.models.communities import Community
 
 _CHUNK = 20_000
 

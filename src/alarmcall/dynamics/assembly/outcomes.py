@@ -6,12 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from alarmcall.continuation.system import System
-from alarmcall.dynamics import kernel
-from alarmcall.dynamics.integrator import compiled_advance, new_runs, new_workspace, steady_course
-from alarmcall.dynamics.steppers import Workspace
-from alarmcall.dynamics.system import system_of
+from alarmcall.integration import kernel
+from alarmcall.integration.compiled import compile_model
+from alarmcall.integration.integrator import (
+    compiled_advance,
+    new_runs,
+    new_workspace,
+    steady_course,
+)
+from alarmcall.integration.steppers import Workspace
 from alarmcall.models.calculus import jacobian
-from alarmcall.models.codegen import numpy_function
+from alarmcall.models.generated.codegen import numpy_function
 
 #: The outcome of a trajectory that blows up or never settles.
 NOWHERE = -1
@@ -87,7 +92,7 @@ class Outcomes:
 
     def follow(self, start: np.ndarray, pushes: int = 5) -> int:
         """Integrate until the outcome is plain, and return its place in the list."""
-        compiled, size = system_of(self.system.model), self.system.size
+        compiled, size = compile_model(self.system.model), self.system.size
         course = steady_course(self.time_scale)._replace(average_from=0.0)
         runs = new_runs(compiled, course, start[None], 0.0)
         clock, state, laps = runs.clocks[0], runs.states[0], []
@@ -161,7 +166,7 @@ class Outcomes:
         piece = min(duration / pieces, 50 * self.time_scale)
         course = steady_course(piece)
         start = np.where(members, _TRACE / members.sum(), state)
-        runs = new_runs(system_of(self.system.model), course, start[None], 0.0)
+        runs = new_runs(compile_model(self.system.model), course, start[None], 0.0)
         gains = np.empty(pieces)
         for i in range(pieces):
             compiled_advance()(self._space, course, runs, (i + 1) * piece, _STEPS)
@@ -174,5 +179,5 @@ class Outcomes:
 
     @cached_property
     def _space(self) -> Workspace:
-        compiled = system_of(self.system.model)
+        compiled = compile_model(self.system.model)
         return new_workspace(compiled, compiled.constants(self.system.values), rtol=_RTOL)

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from alarmcall.dynamics import kernel
-from alarmcall.dynamics.integrator import compiled_advance, steady_course
-from alarmcall.dynamics.kernel import Runs
 from alarmcall.dynamics.plane.flow import FAR, Flow
 from alarmcall.dynamics.plane.orbits import Orbit, first_loop, orbit_near
+from alarmcall.integration import kernel
+from alarmcall.integration.integrator import compiled_advance, steady_course
+from alarmcall.integration.kernel import Runs
 
 #: A start that has not settled after so many steps is undecided.
 MAX_STEPS = 10_000

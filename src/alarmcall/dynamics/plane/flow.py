@@ -5,12 +5,17 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from alarmcall.dynamics.integrator import compiled_advance, new_runs, new_workspace, steady_course
-from alarmcall.dynamics.kernel import Runs
-from alarmcall.dynamics.steppers import Workspace
-from alarmcall.dynamics.system import System, system_of
+from alarmcall.integration.compiled import CompiledModel, compile_model
+from alarmcall.integration.integrator import (
+    compiled_advance,
+    new_runs,
+    new_workspace,
+    steady_course,
+)
+from alarmcall.integration.kernel import Runs
+from alarmcall.integration.steppers import Workspace
 from alarmcall.models.calculus import jacobian
-from alarmcall.models.codegen import numpy_function
+from alarmcall.models.generated.codegen import numpy_function
 from alarmcall.models.model import Model
 
 _RTOL = 1e-10
@@ -34,8 +39,8 @@ class Flow:
         return self.window[1] - self.window[0]
 
     @cached_property
-    def system(self) -> System:
-        return system_of(self.model)
+    def system(self) -> CompiledModel:
+        return compile_model(self.model)
 
     @cached_property
     def backward(self) -> "Flow":

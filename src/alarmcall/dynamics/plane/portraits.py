@@ -19,7 +19,7 @@ from alarmcall.dynamics.plane.flow import Flow
 from alarmcall.dynamics.plane.orbits import Orbit, orbit_ahead, orbit_behind
 from alarmcall.errors import IncompleteWarning
 from alarmcall.models.catalogue import ModelLike, load_model, model_recipe
-from alarmcall.models.codegen import numpy_function
+from alarmcall.models.generated.codegen import numpy_function
 from alarmcall.models.model import Model
 
 MAX_GRID = 1000

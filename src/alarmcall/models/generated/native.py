@@ -13,7 +13,7 @@ import sympy as sp
 from llvmlite import ir
 
 from alarmcall.errors import ComputationError
-from alarmcall.models.functions import Choose, SechSquared, XOverExpm1
+from alarmcall.models.language.functions import Choose, SechSquared, XOverExpm1
 
 #: ``function(states, constants, results)``, each the address of an array of doubles.
 NativeFunction = Callable[[int, int, int], None]

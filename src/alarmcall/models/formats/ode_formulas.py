@@ -9,8 +9,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from alarmcall.errors import InputError, shorten
-from alarmcall.models.expressions import Scope
-from alarmcall.models.grammar import MAX_LENGTH, MAX_NESTING, NAME, NUMBER, plain_signs
+from alarmcall.models.language.expressions import Scope
+from alarmcall.models.language.grammar import MAX_LENGTH, MAX_NESTING, NAME, NUMBER, plain_signs
 
 _TOKEN = re.compile(rf"{NUMBER.pattern}|[iI]'|{NAME.pattern}|\*\*|[<>=!]=|\S")
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")

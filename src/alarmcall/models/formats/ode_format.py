@@ -9,12 +9,12 @@ from dataclasses import dataclass, field
 import sympy as sp
 
 from alarmcall.errors import InputError, shorten, unknown_name
-from alarmcall.models import ode_lines
-from alarmcall.models.expressions import Scope, exact
-from alarmcall.models.grammar import NAME, NUMBER, plain_signs
+from alarmcall.models.formats import ode_lines
+from alarmcall.models.formats.ode_formulas import Translator, Unsupported
+from alarmcall.models.formats.ode_lines import Line
+from alarmcall.models.language.expressions import Scope, exact
+from alarmcall.models.language.grammar import NAME, NUMBER, plain_signs
 from alarmcall.models.model import Model
-from alarmcall.models.ode_formulas import Translator, Unsupported
-from alarmcall.models.ode_lines import Line
 
 _NAME = NAME.pattern
 # A space and then no '=' makes the first word a keyword: 'p a=1' against 'p = 1'.

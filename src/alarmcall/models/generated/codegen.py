@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from alarmcall.models.functions import (
+from alarmcall.models.language.functions import (
     SERIES,
     SERIES_TERMS,
     W_DERIVATIVES,

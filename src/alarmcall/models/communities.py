@@ -11,7 +11,7 @@ from itertools import combinations
 import numpy as np
 
 from alarmcall.errors import InputError
-from alarmcall.models.codegen import numpy_function
+from alarmcall.models.generated.codegen import numpy_function
 from alarmcall.models.model import Model
 
 MAX_SPECIES = 10

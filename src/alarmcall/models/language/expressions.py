@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from alarmcall.errors import InputError, shorten, unknown_name
-from alarmcall.models.codegen import numpy_function
-from alarmcall.models.functions import COMPARISONS, FUNCTIONS
-from alarmcall.models.grammar import NAME, Node, Source, parse
+from alarmcall.models.generated.codegen import numpy_function
+from alarmcall.models.language.functions import COMPARISONS, FUNCTIONS
+from alarmcall.models.language.grammar import NAME, Node, Source, parse
 
 MAX_SIZE = 50_000
 MAX_DEPTH = 60

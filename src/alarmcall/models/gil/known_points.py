@@ -13,7 +13,7 @@ from typing import Any
 from flint import fmpq, fmpq_poly
 
 from alarmcall.models.catalogue import load_model
-from alarmcall.models.expressions import exact
+from alarmcall.models.language.expressions import exact
 from alarmcall.models.model import Model
 
 _Found = Iterator[tuple[str, str, Any, tuple[Any, ...]]]

@@ -6,8 +6,8 @@ import sympy as sp
 from sympy.printing.str import StrPrinter
 
 from alarmcall.errors import InputError, finite_number, shorten
-from alarmcall.models.functions import FUNCTIONS, Choose, XOverExpm1
-from alarmcall.models.grammar import NAME
+from alarmcall.models.language.functions import FUNCTIONS, Choose, XOverExpm1
+from alarmcall.models.language.grammar import NAME
 
 _RENAMED = {"Abs": "abs", "Max": "max", "Min": "min"}
 _JOINS = {sp.And: " & ", sp.Or: " | "}

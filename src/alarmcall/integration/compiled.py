@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from alarmcall.continuation.communities import find_communities
-from alarmcall.dynamics.native import NativeFunction, native_functions
 from alarmcall.errors import InputError
 from alarmcall.models.calculus import jacobian, per_capita
-from alarmcall.models.codegen import numpy_function
-from alarmcall.models.functions import Choose
+from alarmcall.models.communities import find_communities
+from alarmcall.models.generated.codegen import numpy_function
+from alarmcall.models.generated.native import NativeFunction, native_functions
+from alarmcall.models.language.functions import Choose
 from alarmcall.models.model import Model
 
 
 @dataclass(frozen=True, eq=False)
-class System:
+class CompiledModel:
     """The compiled rates, Jacobian and observations of a model.
 
     The first constants are the inputs, which a drive may change as time passes. A ramped
@@ -47,7 +47,9 @@ class System:
 
 
 @lru_cache(maxsize=32)
-def system_of(model: Model, held: tuple[str, ...] = (), ramped: tuple[str, ...] = ()) -> System:
+def compile_model(
+    model: Model, held: tuple[str, ...] = (), ramped: tuple[str, ...] = ()
+) -> CompiledModel:
     """Compile a model, with some parameters driven in steps and some along ramps."""
     count = len(model.states)
     states = (*model.symbols[:count], *map(sp.Symbol, ramped))
@@ -70,7 +72,7 @@ def system_of(model: Model, held: tuple[str, ...] = (), ramped: tuple[str, ...] 
     groups = (rates, derivatives, observations)
     terms = _fixed_terms([each for group in groups for each in group], {*states, *inputs})
     compiled_rates, compiled_jacobian, observe = native_functions(groups, states, inputs + terms)
-    return System(
+    return CompiledModel(
         model,
         compiled_rates,
         compiled_jacobian,

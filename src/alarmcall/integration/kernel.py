@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from alarmcall.dynamics.steppers import (
+from alarmcall.integration.steppers import (
     ERROR,
     HELD,
     NEW,

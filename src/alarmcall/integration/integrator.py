@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from alarmcall.dynamics import kernel, steppers
-from alarmcall.dynamics.kernel import CLOCK, Course, Runs
-from alarmcall.dynamics.steppers import ROWS, Workspace
-from alarmcall.dynamics.system import System
+from alarmcall.integration import kernel, steppers
+from alarmcall.integration.compiled import CompiledModel
+from alarmcall.integration.kernel import CLOCK, Course, Runs
+from alarmcall.integration.steppers import ROWS, Workspace
 
 # Loading the compiled kernel takes about this long, so shorter work is left to Python.
 _PATIENCE_SECONDS = 1.0
@@ -24,7 +24,7 @@ _python_seconds = 0.0
 
 
 def new_workspace(
-    system: System, constants: np.ndarray, *, rtol: float, floors: np.ndarray | None = None
+    system: CompiledModel, constants: np.ndarray, *, rtol: float, floors: np.ndarray | None = None
 ) -> Workspace:
     """Allocate what one thread needs."""
     size = len(system.floors)
@@ -50,7 +50,7 @@ def steady_course(longest_step: float, times: np.ndarray | None = None) -> Cours
     return Course(times, np.array([-np.inf]), np.empty((1, 0)), longest_step, np.inf)
 
 
-def new_runs(system: System, course: Course, states: np.ndarray, start: float) -> Runs:
+def new_runs(system: CompiledModel, course: Course, states: np.ndarray, start: float) -> Runs:
     """Start one run from each row of ``states``."""
     count, observed = len(states), len(system.observed)
     clocks = np.zeros(count, CLOCK)

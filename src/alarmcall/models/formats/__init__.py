@@ -1,0 +1,1 @@
+"""Model files: our TOML, and XPPAUT's ``.ode``."""

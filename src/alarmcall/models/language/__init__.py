@@ -1,0 +1,1 @@
+"""The language of equations: its grammar, its functions and its meaning in SymPy."""
