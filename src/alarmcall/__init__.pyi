@@ -1,9 +1,9 @@
 from . import plots as plots
 from . import stats as stats
 from ._version import __version__ as __version__
-from .continuation.diagrams.results import diagram as diagram
-from .continuation.equilibria.results import equilibria as equilibria
-from .continuation.regimes.results import regimes as regimes
+from .continuation.diagrams.diagram import diagram as diagram
+from .continuation.equilibria.equilibria import equilibria as equilibria
+from .continuation.regimes.regimes import regimes as regimes
 from .datasets.description import describe as describe
 from .datasets.netcdf import load as load
 from .datasets.netcdf import save as save

@@ -28,7 +28,7 @@ def run(args: argparse.Namespace) -> int:
     model, vary, parameters = report.read_inputs(args)
 
     from alarmcall import plots
-    from alarmcall.continuation.diagrams.results import diagram
+    from alarmcall.continuation.diagrams.diagram import diagram
 
     result = diagram(
         model,

@@ -24,7 +24,7 @@ def run(args: argparse.Namespace) -> int:
     output.check_outputs(args, args.model)
     model = report.bounded_model(args)
 
-    from alarmcall.continuation.equilibria.results import equilibria
+    from alarmcall.continuation.equilibria.equilibria import equilibria
 
     result = equilibria(model, parameters=parameters, seed=args.seed)
     output.deliver(args, result, as_text=_as_text, as_json=_as_json)

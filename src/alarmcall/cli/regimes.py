@@ -26,7 +26,7 @@ def run(args: argparse.Namespace) -> int:
     model, vary, parameters = report.read_inputs(args)
 
     from alarmcall import plots
-    from alarmcall.continuation.regimes.results import regimes
+    from alarmcall.continuation.regimes.regimes import regimes
 
     result = regimes(
         model,

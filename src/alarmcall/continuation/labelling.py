@@ -1,5 +1,7 @@
 """The labelled variables that all results of this wing share."""
 
+import warnings
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -7,7 +9,22 @@ import numpy as np
 
 from alarmcall.continuation.stability import Spectrum
 from alarmcall.continuation.system import System
+from alarmcall.errors import IncompleteWarning
 from alarmcall.models.communities import Community
+
+_INITIALS = {
+    "fold": "F",
+    "transcritical": "T",
+    "pitchfork": "P",
+    "branch-point": "B",
+    "hopf": "H",
+    "cycle-fold": "CF",
+    "period-doubling": "PD",
+    "torus": "TR",
+    "cusp": "CP",
+    "bogdanov-takens": "BT",
+    "generalized-hopf": "GH",
+}
 
 
 def variable(dims: str | tuple[str, ...], data: Any, long_name: str, dtype: Any = float) -> tuple:
@@ -59,3 +76,28 @@ def linearisation(
             "growth rate of an absent species when rare",
         ),
     }
+
+
+def verdict(engine: str, exact: bool, gaps: Sequence[str], notes: Sequence[str]) -> dict[str, Any]:
+    """The attributes that say how far a result can be trusted. Warn if it has gaps."""
+    if gaps:
+        warnings.warn(
+            "The result is incomplete. " + " ".join(gaps), IncompleteWarning, stacklevel=3
+        )
+    return {
+        "engine": engine,
+        "method": "exact" if exact else "searched",
+        "complete": int(not gaps),
+        "gaps": "\n".join(dict.fromkeys(gaps)),
+        "notes": "\n".join(dict.fromkeys(notes)),
+    }
+
+
+def short_labels(kinds: Sequence[str]) -> list[str]:
+    """Number the special points of each kind: F1, F2, H1."""
+    counts: Counter[str] = Counter()
+    labels = []
+    for kind in kinds:
+        counts[kind] += 1
+        labels.append(f"{_INITIALS[kind]}{counts[kind]}")
+    return labels

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import alarmcall as ac
-from alarmcall.continuation.diagrams import audit, tracing
+from alarmcall.continuation.branches import audit, tracing
 from alarmcall.continuation.engines import choice
 from diagram_checks import REAL, branches, signed, specials
 

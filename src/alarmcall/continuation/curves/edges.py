@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from alarmcall.continuation.curves.chart import Chart
+from alarmcall.continuation.chart import Chart
 from alarmcall.continuation.curves.zeros import Zero
 
 

@@ -6,8 +6,8 @@ kept only up to its first doubtful step, and the engine starts again there with 
 
 import numpy as np
 
+from alarmcall.continuation.chart import MARGIN, Charted
 from alarmcall.continuation.curves.arcs import arc_at, is_sound
-from alarmcall.continuation.curves.chart import MARGIN, Charted
 from alarmcall.continuation.curves.geometry import (
     FLAT,
     SAME,

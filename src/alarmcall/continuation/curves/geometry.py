@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from alarmcall.continuation.curves.chart import Charted
+from alarmcall.continuation.chart import Charted
 from alarmcall.continuation.equations import solve
 
 # Points closer than this are the same point.

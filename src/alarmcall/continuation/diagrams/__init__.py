@@ -1,1 +1,1 @@
-"""Diagrams in one parameter: branches, special points, cycles and the audit."""
+"""The verb ``diagram``: branches and cycles, joined in one Dataset."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from alarmcall.continuation.curves.chart import Charted
+from alarmcall.continuation.chart import Charted
 from alarmcall.continuation.engines.auto_build import INSTALL_LINE, find_installation
 from alarmcall.continuation.engines.auto_files import (
     constants_text,

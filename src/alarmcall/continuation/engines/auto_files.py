@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from alarmcall.continuation.curves.chart import Charted
+from alarmcall.continuation.chart import Charted
 from alarmcall.continuation.engines.protocol import timeout
 
 # Fortran drops the E from a three-digit exponent.

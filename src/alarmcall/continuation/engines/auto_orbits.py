@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from alarmcall.continuation.curves.chart import Charted
+from alarmcall.continuation.chart import Charted
 from alarmcall.continuation.engines.auto07p import NO_CONVERGENCE, Auto07p
 from alarmcall.continuation.engines.auto_files import Solution
 

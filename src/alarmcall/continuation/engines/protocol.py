@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from alarmcall.continuation.curves.chart import Charted
+from alarmcall.continuation.chart import Charted
 from alarmcall.errors import InputError
 
 DEFAULT_TIMEOUT = 120.0

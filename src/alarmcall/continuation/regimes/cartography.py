@@ -5,9 +5,9 @@ from itertools import compress, product
 
 import numpy as np
 
-from alarmcall.continuation.diagrams.atlas import Atlas
-from alarmcall.continuation.diagrams.audit import describe
-from alarmcall.continuation.diagrams.special_points import SpecialPoint, special_points
+from alarmcall.continuation.branches.atlas import Atlas
+from alarmcall.continuation.branches.audit import describe
+from alarmcall.continuation.branches.special_points import SpecialPoint, special_points
 from alarmcall.continuation.engines.protocol import Engine
 from alarmcall.continuation.equilibria.newton import RootFinder
 from alarmcall.continuation.regimes.boundaries import Boundary, trace_boundary

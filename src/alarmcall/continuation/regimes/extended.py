@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from alarmcall.continuation.curves.chart import Chart, Charted, make_chart
+from alarmcall.continuation.chart import Chart, Charted, make_chart
 from alarmcall.continuation.equations import Equations, Kernel, kernel
 from alarmcall.continuation.stability import gross_rates
 from alarmcall.continuation.system import System

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from tqdm import tqdm
 
-from alarmcall.continuation.diagrams.tracing import trace_diagram
+from alarmcall.continuation.branches.tracing import trace_diagram
 from alarmcall.continuation.engines.choice import choose_engine
 from alarmcall.continuation.equilibria.survey import generator, survey
 from alarmcall.continuation.labelling import coordinates, stacked, variable

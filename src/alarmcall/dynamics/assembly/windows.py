@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from alarmcall.continuation.diagrams.branches import Branch
-from alarmcall.continuation.diagrams.tracing import Traced
+from alarmcall.continuation.branches.branch import Branch
+from alarmcall.continuation.branches.tracing import Traced
 from alarmcall.continuation.stability import spectrum
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from tqdm import tqdm
 
-from alarmcall.continuation.equilibria.results import equilibria
+from alarmcall.continuation.equilibria.equilibria import equilibria
 from alarmcall.continuation.labelling import stacked, variable
 from alarmcall.datasets.provenance import provenance
 from alarmcall.dynamics.checks import whole_number

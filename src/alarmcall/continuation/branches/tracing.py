@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from alarmcall.continuation.diagrams.atlas import Atlas
-from alarmcall.continuation.diagrams.audit import SETTINGS, SETTINGS_IF_EXACT, Audit, loose_ends
-from alarmcall.continuation.diagrams.branches import Branch, cut
-from alarmcall.continuation.diagrams.special_points import SpecialPoint, special_points
+from alarmcall.continuation.branches.atlas import Atlas
+from alarmcall.continuation.branches.audit import SETTINGS, SETTINGS_IF_EXACT, Audit, loose_ends
+from alarmcall.continuation.branches.branch import Branch, cut
+from alarmcall.continuation.branches.special_points import SpecialPoint, special_points
 from alarmcall.continuation.engines.protocol import Engine
 from alarmcall.continuation.equilibria.elimination import critical_values
 from alarmcall.continuation.equilibria.multistart import roam

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from alarmcall.continuation.curves.chart import Chart, Charted, make_chart
+from alarmcall.continuation.branches.events import Event, adopt_crossings, find_events
+from alarmcall.continuation.chart import Chart, Charted, make_chart
 from alarmcall.continuation.curves.following import STEP, follow
 from alarmcall.continuation.curves.geometry import SAME, Curve, null_space, project, unit
-from alarmcall.continuation.diagrams.events import Event, adopt_crossings, find_events
 from alarmcall.continuation.engines.protocol import Engine
 from alarmcall.continuation.system import System
 from alarmcall.errors import InputError

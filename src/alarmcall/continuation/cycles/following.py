@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from alarmcall.continuation.diagrams.families import Family, birth, follow_family
-from alarmcall.continuation.diagrams.special_points import SpecialPoint
-from alarmcall.continuation.diagrams.tracing import Traced
+from alarmcall.continuation.branches.special_points import SpecialPoint
+from alarmcall.continuation.branches.tracing import Traced
+from alarmcall.continuation.cycles.families import Family, birth, follow_family
 from alarmcall.continuation.engines.auto07p import Auto07p
 from alarmcall.continuation.stability import spectrum
 from alarmcall.continuation.system import System

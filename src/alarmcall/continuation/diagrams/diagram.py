@@ -1,39 +1,30 @@
 """``diagram``: the whole bifurcation diagram in one parameter, as a Dataset."""
 
-import warnings
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
 
-from alarmcall.continuation.diagrams.cycles import follow_cycles
-from alarmcall.continuation.diagrams.families import Family
-from alarmcall.continuation.diagrams.tracing import Traced, trace_diagram
+from alarmcall.continuation.branches.tracing import Traced, trace_diagram
+from alarmcall.continuation.cycles.families import Family
+from alarmcall.continuation.cycles.following import follow_cycles
 from alarmcall.continuation.engines.auto07p import Auto07p
 from alarmcall.continuation.engines.choice import choose_engine, cycle_engine
 from alarmcall.continuation.equilibria.survey import generator
-from alarmcall.continuation.labelling import coordinates, linearisation, presence, stacked, variable
+from alarmcall.continuation.labelling import (
+    coordinates,
+    linearisation,
+    presence,
+    short_labels,
+    stacked,
+    variable,
+    verdict,
+)
 from alarmcall.continuation.stability import spectrum
 from alarmcall.continuation.system import Ranges, make_system
 from alarmcall.datasets.provenance import provenance
-from alarmcall.errors import IncompleteWarning, InputError, finite_number
+from alarmcall.errors import InputError, finite_number
 from alarmcall.models.catalogue import ModelLike
-
-_INITIALS = {
-    "fold": "F",
-    "transcritical": "T",
-    "pitchfork": "P",
-    "branch-point": "B",
-    "hopf": "H",
-    "cycle-fold": "CF",
-    "period-doubling": "PD",
-    "torus": "TR",
-    "cusp": "CP",
-    "bogdanov-takens": "BT",
-    "generalized-hopf": "GH",
-}
 
 
 def diagram(
@@ -105,31 +96,6 @@ def diagram(
     attrs |= {"model": system.model.name, "varied": name, "range": np.array(span)}
     attrs |= verdict(tracer.name, traced.exact, traced.gaps, traced.notes)
     return xr.Dataset(data, coordinates(system), attrs)
-
-
-def verdict(engine: str, exact: bool, gaps: Sequence[str], notes: Sequence[str]) -> dict[str, Any]:
-    """The attributes that say how far a result can be trusted. Warn if it has gaps."""
-    if gaps:
-        warnings.warn(
-            "The result is incomplete. " + " ".join(gaps), IncompleteWarning, stacklevel=3
-        )
-    return {
-        "engine": engine,
-        "method": "exact" if exact else "searched",
-        "complete": int(not gaps),
-        "gaps": "\n".join(dict.fromkeys(gaps)),
-        "notes": "\n".join(dict.fromkeys(notes)),
-    }
-
-
-def short_labels(kinds: Sequence[str]) -> list[str]:
-    """Number the special points of each kind: F1, F2, H1."""
-    counts: Counter[str] = Counter()
-    labels = []
-    for kind in kinds:
-        counts[kind] += 1
-        labels.append(f"{_INITIALS[kind]}{counts[kind]}")
-    return labels
 
 
 def _branch_variables(traced: Traced, name: str) -> dict[str, tuple]:

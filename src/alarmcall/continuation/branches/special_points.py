@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from alarmcall.continuation.branches.atlas import Atlas, Track
+from alarmcall.continuation.branches.events import Event
+from alarmcall.continuation.branches.hopf import first_lyapunov
 from alarmcall.continuation.curves.geometry import SAME
-from alarmcall.continuation.diagrams.atlas import Atlas, Track
-from alarmcall.continuation.diagrams.events import Event
-from alarmcall.continuation.diagrams.hopf import first_lyapunov
 from alarmcall.continuation.system import System
 from alarmcall.models.communities import Community, Species
 

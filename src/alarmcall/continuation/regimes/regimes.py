@@ -6,10 +6,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from alarmcall.continuation.diagrams.results import short_labels, verdict
 from alarmcall.continuation.engines.choice import choose_engine
 from alarmcall.continuation.equilibria.survey import generator
-from alarmcall.continuation.labelling import coordinates, presence, stacked, variable
+from alarmcall.continuation.labelling import (
+    coordinates,
+    presence,
+    short_labels,
+    stacked,
+    variable,
+    verdict,
+)
 from alarmcall.continuation.regimes.boundaries import Boundary
 from alarmcall.continuation.regimes.cartography import Cartographer
 from alarmcall.continuation.regimes.outcomes import Census, outcome, stable_states, take_census

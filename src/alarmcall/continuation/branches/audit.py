@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from alarmcall.continuation.curves.chart import make_chart
+from alarmcall.continuation.branches.atlas import Atlas, Track
+from alarmcall.continuation.branches.branch import Branch
+from alarmcall.continuation.chart import make_chart
 from alarmcall.continuation.curves.following import HOP
-from alarmcall.continuation.diagrams.atlas import Atlas, Track
-from alarmcall.continuation.diagrams.branches import Branch
 from alarmcall.continuation.equilibria.multistart import distinct
 from alarmcall.continuation.equilibria.newton import RootFinder
 from alarmcall.continuation.equilibria.roots import Roots

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import sympy as sp
 
-from alarmcall.continuation.curves.chart import Chart, Charted, make_chart
-from alarmcall.continuation.diagrams.orbits import Orbit, measure
-from alarmcall.continuation.diagrams.special_points import SpecialPoint
+from alarmcall.continuation.branches.special_points import SpecialPoint
+from alarmcall.continuation.chart import Chart, Charted, make_chart
+from alarmcall.continuation.cycles.orbits import Orbit, measure
 from alarmcall.continuation.engines import auto_orbits
 from alarmcall.continuation.engines.auto07p import Auto07p
 from alarmcall.continuation.equations import Equations, kernel

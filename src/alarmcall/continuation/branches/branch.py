@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from alarmcall.continuation.branches.atlas import Track
+from alarmcall.continuation.branches.special_points import SpecialPoint
 from alarmcall.continuation.curves.stretches import stretches
-from alarmcall.continuation.diagrams.atlas import Track
-from alarmcall.continuation.diagrams.special_points import SpecialPoint
 from alarmcall.continuation.system import System
 from alarmcall.models.communities import Community
 
