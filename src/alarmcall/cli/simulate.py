@@ -93,8 +93,8 @@ def run(args: argparse.Namespace) -> int:
 def _likely_slips(result: Any, settings: dict[str, Any]) -> Iterator[str]:
     """Point out what is allowed but seldom meant: a forgotten start, or noise that turns a sign."""
     from alarmcall import load_model
-    from alarmcall.dynamics.events import places_of
-    from alarmcall.dynamics.noise import Noise
+    from alarmcall.dynamics.trajectories.events import places_of
+    from alarmcall.dynamics.trajectories.noise import Noise
 
     model = load_model(result)
     given = {at for name in settings["initial"] for at in places_of(model, name, "--initial")}
@@ -125,7 +125,7 @@ def _levels(name: str, text: str) -> list[float]:
 
 
 def _events(args: argparse.Namespace) -> list[Any]:
-    from alarmcall.dynamics.events import Introduction, Removal
+    from alarmcall.dynamics.trajectories.events import Introduction, Removal
 
     events = []
     for flag, items, kind, size, form in (
@@ -143,7 +143,7 @@ def _events(args: argparse.Namespace) -> list[Any]:
 
 
 def _drives(args: argparse.Namespace, files: dict[str, str]) -> dict[str, Any]:
-    from alarmcall.dynamics.noise import Noise
+    from alarmcall.dynamics.trajectories.noise import Noise
 
     drives = _series(args, files)
     for item in args.noise:
@@ -169,7 +169,7 @@ def _series(args: argparse.Namespace, files: dict[str, str]) -> dict[str, Any]:
                 raise InputError(f"--{flag.replace('_', '-')} describes a --drive file. Add one.")
         return {}
     from alarmcall.datasets.tables import read_table
-    from alarmcall.dynamics.series import from_table
+    from alarmcall.dynamics.trajectories.series import from_table
 
     return {
         name: from_table(

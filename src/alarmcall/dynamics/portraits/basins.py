@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from alarmcall.dynamics.plane.flow import FAR, Flow
-from alarmcall.dynamics.plane.orbits import Orbit, first_loop, orbit_near
+from alarmcall.dynamics.portraits.flow import FAR, Flow
+from alarmcall.dynamics.portraits.orbits import Orbit, first_loop, orbit_near
 from alarmcall.integration import kernel
 from alarmcall.integration.integrator import compiled_advance, steady_course
 from alarmcall.integration.kernel import Runs

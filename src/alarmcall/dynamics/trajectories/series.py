@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from alarmcall.datasets.files import PathLike
-from alarmcall.dynamics.checks import even_times, numbers, positive_number
+from alarmcall.dynamics.trajectories.arguments import even_times, numbers, positive_number
 from alarmcall.errors import InputError
 
 _TIME_NAMES = ("time", "t", *(

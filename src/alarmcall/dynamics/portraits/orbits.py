@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from alarmcall.dynamics.plane.flow import FAR, Flow
+from alarmcall.dynamics.portraits.flow import FAR, Flow
 
 # An orbit closes if it misses its start by less than this share of its own size.
 _CLOSED = 3e-8

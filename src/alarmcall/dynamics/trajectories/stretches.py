@@ -7,11 +7,11 @@ from itertools import groupby
 
 import numpy as np
 
-from alarmcall.dynamics.checks import even_times, intervals_in
-from alarmcall.dynamics.events import apply_event
-from alarmcall.dynamics.noise import Noise, coloured_noise
-from alarmcall.dynamics.plans import Plan
-from alarmcall.dynamics.series import Series
+from alarmcall.dynamics.trajectories.arguments import even_times, intervals_in
+from alarmcall.dynamics.trajectories.events import apply_event
+from alarmcall.dynamics.trajectories.noise import Noise, coloured_noise
+from alarmcall.dynamics.trajectories.scenario import Plan
+from alarmcall.dynamics.trajectories.series import Series
 from alarmcall.integration import kernel
 from alarmcall.integration.compiled import CompiledModel, compile_model
 from alarmcall.integration.integrator import advance_a_while, new_runs, new_workspace

@@ -8,17 +8,17 @@ import numpy as np
 import xarray as xr
 from tqdm import tqdm
 
-from alarmcall.dynamics import checks
-from alarmcall.dynamics.events import Event
-from alarmcall.dynamics.noise import Noise
-from alarmcall.dynamics.plans import (
+from alarmcall.dynamics.trajectories import arguments
+from alarmcall.dynamics.trajectories.events import Event
+from alarmcall.dynamics.trajectories.noise import Noise
+from alarmcall.dynamics.trajectories.scenario import (
     DEFAULT_RTOL,
     Plan,
     check_names_free,
     check_start_given,
     make_plan,
 )
-from alarmcall.dynamics.running import carry_out, system_for
+from alarmcall.dynamics.trajectories.stretches import carry_out, system_for
 from alarmcall.errors import IncompleteWarning, InputError
 from alarmcall.models.catalogue import ModelLike
 from alarmcall.models.model import Model
@@ -133,7 +133,7 @@ def _record_times(plan: Plan, step: float | None, times: Any) -> np.ndarray:
     if times is not None:
         if step is not None:
             raise InputError("Give the step between records or their times, not both.")
-        times = checks.numbers(times, "The times to record", rising=True)
+        times = arguments.numbers(times, "The times to record", rising=True)
         for outside in times[(times < plan.start) | (times > plan.until)][:1]:
             raise InputError(
                 f"The time {outside:g} lies outside the span, {plan.start:g} to {plan.until:g}."
@@ -148,6 +148,6 @@ def _record_times(plan: Plan, step: float | None, times: Any) -> np.ndarray:
         ]
         step = min([span / _DEFAULT_INTERVALS, *holds])
         step *= np.ceil(span / step / _MOST_DEFAULT_INTERVALS)
-    step = checks.positive_number(step, "The step")
-    count = checks.intervals_in(span, step, "A step")
-    return np.append(checks.even_times(plan.start, step, count), plan.until)
+    step = arguments.positive_number(step, "The step")
+    count = arguments.intervals_in(span, step, "A step")
+    return np.append(arguments.even_times(plan.start, step, count), plan.until)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from alarmcall.dynamics.plane.flow import Flow
+from alarmcall.dynamics.portraits.flow import Flow
 from alarmcall.models.calculus import jacobian, per_capita
 
 _CONTOUR_POINTS = 401

@@ -15,11 +15,11 @@ from alarmcall.continuation.equilibria.survey import generator, survey
 from alarmcall.continuation.labelling import coordinates, stacked, variable
 from alarmcall.continuation.system import Ranges, System, make_system
 from alarmcall.datasets.provenance import provenance, require_kind
-from alarmcall.dynamics import checks
 from alarmcall.dynamics.assembly.enabling import enablings
 from alarmcall.dynamics.assembly.outcomes import NOWHERE
 from alarmcall.dynamics.assembly.transitions import Web, build_web
 from alarmcall.dynamics.assembly.windows import Window, invasion_windows
+from alarmcall.dynamics.trajectories import arguments
 from alarmcall.errors import IncompleteWarning, InputError
 from alarmcall.models.catalogue import ModelLike
 
@@ -83,7 +83,7 @@ def facilitation(
         )
     varied = [
         make_system(system.model, parameters, {name: span}, varied=1)
-        for name, span in checks.table(vary, "vary").items()
+        for name, span in arguments.table(vary, "vary").items()
     ]
     tracer = choose_engine(engine) if varied or engine else None
     found = survey(system, np.empty((1, 0)), generator(seed))

@@ -11,12 +11,12 @@ from tqdm import tqdm
 from alarmcall.continuation.equilibria.equilibria import equilibria
 from alarmcall.continuation.labelling import stacked, variable
 from alarmcall.datasets.provenance import provenance
-from alarmcall.dynamics.checks import whole_number
-from alarmcall.dynamics.plane import framing
-from alarmcall.dynamics.plane.basins import MAX_STEPS, Fate, Landscape, find_fates
-from alarmcall.dynamics.plane.curves import Curve, nullclines, saddle_curves
-from alarmcall.dynamics.plane.flow import Flow
-from alarmcall.dynamics.plane.orbits import Orbit, orbit_ahead, orbit_behind
+from alarmcall.dynamics.portraits import framing
+from alarmcall.dynamics.portraits.basins import MAX_STEPS, Fate, Landscape, find_fates
+from alarmcall.dynamics.portraits.curves import Curve, nullclines, saddle_curves
+from alarmcall.dynamics.portraits.flow import Flow
+from alarmcall.dynamics.portraits.orbits import Orbit, orbit_ahead, orbit_behind
+from alarmcall.dynamics.trajectories.arguments import whole_number
 from alarmcall.errors import IncompleteWarning
 from alarmcall.models.catalogue import ModelLike, load_model, model_recipe
 from alarmcall.models.generated.codegen import numpy_function

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from alarmcall.dynamics import checks
-from alarmcall.dynamics.events import places_of
-from alarmcall.dynamics.plans import starting_values
+from alarmcall.dynamics.trajectories import arguments
+from alarmcall.dynamics.trajectories.events import places_of
+from alarmcall.dynamics.trajectories.scenario import starting_values
 from alarmcall.errors import InputError, finite_number, shorten
 from alarmcall.models.model import Model
 
@@ -17,7 +17,7 @@ _ROUND_NUMBERS = np.array([1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])
 
 def held_values(model: Model, hold: Mapping[Any, float] | None) -> dict[str, float]:
     """Check the states to hold, which must leave one or two free."""
-    given = checks.table(hold, "hold")
+    given = arguments.table(hold, "hold")
     for name in given:
         places_of(model, name, "The states to hold")
     held = starting_values(model, {}, given)
@@ -52,7 +52,7 @@ def plane_of(model: Model, values: dict[str, float], held: dict[str, float]) -> 
 def asked_window(model: Model, window: Mapping[Any, Any] | None) -> np.ndarray:
     """Return the ends that the caller or the model's bounds give, with infinity for the rest."""
     ends = np.array([model.limits(state) for state in model.states]).T
-    for name, span in checks.table(window, "window").items():
+    for name, span in arguments.table(window, "window").items():
         state = model.state_name(name)
         if not isinstance(span, tuple | list | np.ndarray) or len(span) != 2:
             raise InputError(

@@ -14,10 +14,10 @@ import numpy as np
 import xarray as xr
 from tqdm import tqdm
 
-from alarmcall.dynamics import checks
-from alarmcall.dynamics.events import Event
-from alarmcall.dynamics.noise import Noise
-from alarmcall.dynamics.plans import (
+from alarmcall.dynamics.trajectories import arguments
+from alarmcall.dynamics.trajectories.events import Event
+from alarmcall.dynamics.trajectories.noise import Noise
+from alarmcall.dynamics.trajectories.scenario import (
     DEFAULT_RTOL,
     Plan,
     check_names_free,
@@ -25,8 +25,8 @@ from alarmcall.dynamics.plans import (
     make_plan,
     starting_values,
 )
-from alarmcall.dynamics.running import STATISTICS, carry_out, system_for
-from alarmcall.dynamics.simulation import describe
+from alarmcall.dynamics.trajectories.simulate import describe
+from alarmcall.dynamics.trajectories.stretches import STATISTICS, carry_out, system_for
 from alarmcall.errors import IncompleteWarning, InputError, finite_number, unknown_name
 from alarmcall.models.catalogue import ModelLike
 
@@ -103,11 +103,11 @@ def sweep(
             f"The transient ({transient:g}) must be from zero up to the length of the run "
             f"({plan.until - plan.start:g}), and leave some time to average over."
         )
-    replicates = checks.whole_number(replicates, "The number of replicates", 1, MAX_RUNS)
+    replicates = arguments.whole_number(replicates, "The number of replicates", 1, MAX_RUNS)
     if replicates > 1 and not plan.is_noisy:
         raise InputError("With no noise, replicates would all be the same. Add noise, or run one.")
-    workers = checks.whole_number(_cores() if workers is None else workers, "workers", 1, 1024)
-    levels, setters = _axes(plan, checks.table(over, "over"))
+    workers = arguments.whole_number(_cores() if workers is None else workers, "workers", 1, 1024)
+    levels, setters = _axes(plan, arguments.table(over, "over"))
     if all(name in plan.parameters or not name.endswith("_initial") for name in levels):
         check_start_given(plan, initial)
     check_names_free(plan.model, plan.drive, [*_OWN_NAMES, *levels])
@@ -187,7 +187,10 @@ def _axes(plan: Plan, over: dict[str, Any]) -> tuple[dict[str, np.ndarray], dict
             raise InputError(
                 f"The result needs the name '{name}' for itself. Rename the parameter."
             )
-        levels[name], setters[name] = checks.numbers(values, f"The values of {name}"), known[name]
+        levels[name], setters[name] = (
+            arguments.numbers(values, f"The values of {name}"),
+            known[name],
+        )
         if len(np.unique(levels[name])) < len(levels[name]):
             raise InputError(f"The values of {name} hold the same one twice. Use replicates.")
         for extreme in (levels[name].min(), levels[name].max()):

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from alarmcall.datasets.provenance import provenance
-from alarmcall.dynamics import checks
-from alarmcall.dynamics.events import Event, check_event, places_of
-from alarmcall.dynamics.noise import FEWEST_VALUES, MAX_SEED, Noise
-from alarmcall.dynamics.series import Series, from_table, timed
+from alarmcall.dynamics.trajectories import arguments
+from alarmcall.dynamics.trajectories.events import Event, check_event, places_of
+from alarmcall.dynamics.trajectories.noise import FEWEST_VALUES, MAX_SEED, Noise
+from alarmcall.dynamics.trajectories.series import Series, from_table, timed
 from alarmcall.errors import InputError, finite_number, shorten
 from alarmcall.models.catalogue import load_model, model_recipe
 from alarmcall.models.model import Model
@@ -90,9 +90,9 @@ def make_plan(
         check_event(event, model, start, until)
     drives = {
         model.parameter_name(name): _drive(model.parameter_name(name), each, start, until)
-        for name, each in checks.table(drive, "drive").items()
+        for name, each in arguments.table(drive, "drive").items()
     }
-    given = checks.table(initial, "initial")
+    given = arguments.table(initial, "initial")
     return Plan(
         model,
         values,
@@ -102,9 +102,9 @@ def make_plan(
         start=start,
         until=until,
         events=tuple(sorted(listed, key=lambda event: event.time)),
-        floors=dict(_floor(model, *item) for item in checks.table(floors, "floors").items()),
+        floors=dict(_floor(model, *item) for item in arguments.table(floors, "floors").items()),
         drive=drives,
-        seed=checks.whole_number(seed, "The seed", 0, MAX_SEED),
+        seed=arguments.whole_number(seed, "The seed", 0, MAX_SEED),
         rtol=float(rtol),
     )
 
@@ -153,7 +153,7 @@ def _floor(model: Model, name: str, value: Any) -> tuple[str, float]:
 
 def _drive(name: str, given: Any, start: float, until: float) -> Noise | Series:
     if isinstance(given, Noise):
-        count = checks.intervals_in(
+        count = arguments.intervals_in(
             until - start, given.interval, f"The interval of {name}'s noise"
         )
         if count < FEWEST_VALUES:
@@ -168,7 +168,7 @@ def _drive(name: str, given: Any, start: float, until: float) -> Noise | Series:
         given = from_table(read_table(given), given, parameter=name)
     elif not isinstance(given, Series):
         times = getattr(given, "coords", {}).get("time")
-        given = Series(checks.numbers(given, f"The values that drive {name}"), times=times)
+        given = Series(arguments.numbers(given, f"The values that drive {name}"), times=times)
     return timed(given, name, start, until)
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from alarmcall.dynamics.checks import MAX_POINTS, positive_number, whole_number
+from alarmcall.dynamics.trajectories.arguments import MAX_POINTS, positive_number, whole_number
 from alarmcall.errors import InputError, finite_number
 
 MAX_SEED = 2**63 - 1

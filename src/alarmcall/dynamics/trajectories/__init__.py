@@ -1,0 +1,1 @@
+"""Runs through time, with events, drives and noise: one at a time, or swept."""
