@@ -8,7 +8,7 @@ from .datasets.description import describe as describe
 from .datasets.netcdf import load as load
 from .datasets.netcdf import save as save
 from .datasets.provenance import recipe_of as recipe_of
-from .datasets.tables import read_table as read_table
+from .datasets.tables.reading import read_table as read_table
 from .datasets.tidy import save_csv as save_csv
 from .dynamics.assembly.facilitation import assembly_graph as assembly_graph
 from .dynamics.assembly.facilitation import facilitation as facilitation
@@ -38,5 +38,5 @@ from .models.gil import closed_forms as closed_forms
 from .models.gil import reparameterise as reparameterise
 from .models.gil.builders import n_species as n_species
 from .models.model import Model as Model
-from .stats.graphs import network_measures as network_measures
-from .stats.graphs import rewired as rewired
+from .stats.graphs.measures import network_measures as network_measures
+from .stats.graphs.measures import rewired as rewired

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from alarmcall import InputError
-from alarmcall.datasets.tables import find_column, number_column, read_table
+from alarmcall.datasets.tables.reading import find_column, number_column, read_table
 
 CLEAN = "x,y\n1,2.5\n2,-3.25\n30,1500\n"
 

@@ -7,8 +7,8 @@ import scipy.stats
 from numpy.testing import assert_allclose
 
 from alarmcall import ComputationError, InputError, stats
-from alarmcall.stats import break_search
-from alarmcall.stats.broken_lines import score_test
+from alarmcall.stats.regression import break_search
+from alarmcall.stats.regression.segmented import score_test
 
 
 def fit(x, y, **options):

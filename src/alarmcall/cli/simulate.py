@@ -168,7 +168,7 @@ def _series(args: argparse.Namespace, files: dict[str, str]) -> dict[str, Any]:
             if getattr(args, flag):
                 raise InputError(f"--{flag.replace('_', '-')} describes a --drive file. Add one.")
         return {}
-    from alarmcall.datasets.tables import read_table
+    from alarmcall.datasets.tables.reading import read_table
     from alarmcall.dynamics.trajectories.series import from_table
 
     return {

@@ -128,7 +128,7 @@ def run(args: argparse.Namespace) -> int:
 
     data: Any = args.file
     if args.separator is not None or args.decimal is not None:
-        from alarmcall.datasets.tables import read_table
+        from alarmcall.datasets.tables.reading import read_table
 
         data = read_table(args.file, separator=args.separator, decimal=args.decimal)
     result = getattr(stats, args.method.replace("-", "_"))(data, **keywords)

@@ -16,7 +16,7 @@ from alarmcall.ibm.draws import stream
 from alarmcall.ibm.networks import link_prey
 from alarmcall.ibm.processes.movement import find_groups
 from alarmcall.ibm.world import World
-from alarmcall.stats.graphs import network_measures, rewired
+from alarmcall.stats.graphs.measures import network_measures, rewired
 
 Cycles = str | int | Iterable[int]
 

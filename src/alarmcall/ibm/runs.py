@@ -12,7 +12,7 @@ from alarmcall.datasets.provenance import provenance, recipe_of, require_kind
 from alarmcall.errors import ComputationError, IncompleteWarning, InputError, shorten
 from alarmcall.ibm.networks import link_prey
 from alarmcall.ibm.observation import Cycles, Snapshot, chosen_cycles
-from alarmcall.ibm.schedules import MODELS, Model, get_model
+from alarmcall.ibm.schedules import MODELS, IndividualModel, get_model
 from alarmcall.ibm.simulation import simulate_run
 from alarmcall.ibm.variables import COUNTS, GROUPS, NETWORK
 
@@ -23,7 +23,7 @@ _STATES = ("absent", "unalarmed", "alarmed_alone", "alarmed_by_others")
 
 
 def run(
-    model: str | Model,
+    model: str | IndividualModel,
     *,
     seed: int,
     parameters: Mapping[str, Any] | None = None,
@@ -95,7 +95,7 @@ def run(
 
 
 def detection_network(
-    result: xr.Dataset, cycle: int, *, model: Model | None = None
+    result: xr.Dataset, cycle: int, *, model: IndividualModel | None = None
 ) -> "igraph.Graph":
     """Return the detection network of one cycle of a run, as it stood after the spread.
 
@@ -123,7 +123,7 @@ def detection_network(
     return graph
 
 
-def _replayed(result: xr.Dataset, cycle: int, model: Model | None) -> xr.Dataset:
+def _replayed(result: xr.Dataset, cycle: int, model: IndividualModel | None) -> xr.Dataset:
     recipe = recipe_of(result)
     if model is None and recipe["model"] not in MODELS:
         raise InputError(

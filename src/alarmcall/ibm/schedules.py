@@ -16,7 +16,7 @@ Schedule = list[tuple[str, Process]]
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class IndividualModel:
     """An individual-based model: its parameters, and the named steps of one cycle.
 
     ``schedule`` takes the parameters' values and returns (step name, process) pairs.
@@ -101,14 +101,18 @@ def toth2023(p: Parameters) -> Schedule:
 
 
 MODELS = {
-    "toth2022": Model("toth2022", {each.name: each for each in tables.TOTH2022}, toth2022),
-    "toth2023": Model("toth2023", {each.name: each for each in tables.TOTH2023}, toth2023),
+    "toth2022": IndividualModel(
+        "toth2022", {each.name: each for each in tables.TOTH2022}, toth2022
+    ),
+    "toth2023": IndividualModel(
+        "toth2023", {each.name: each for each in tables.TOTH2023}, toth2023
+    ),
 }
 
 
-def get_model(model: str | Model) -> Model:
-    """Return the individual-based model of a name. A Model is returned as it is."""
-    if isinstance(model, Model):
+def get_model(model: str | IndividualModel) -> IndividualModel:
+    """Return the individual-based model of a name. An IndividualModel is returned as it is."""
+    if isinstance(model, IndividualModel):
         return model
     if not isinstance(model, str) or model not in MODELS:
         raise unknown_name("individual-based model", model, MODELS)
@@ -116,13 +120,13 @@ def get_model(model: str | Model) -> Model:
 
 
 def variant(
-    model: str | Model,
+    model: str | IndividualModel,
     *,
     name: str,
     replace: Mapping[str, Process] | None = None,
     after: Mapping[str, Process] | None = None,
     parameters: Iterable[Parameter] = (),
-) -> Model:
+) -> IndividualModel:
     """Derive a model with processes and parameters of your own.
 
     ``replace`` maps a step's name to the process that takes its place, and ``after`` to a
@@ -146,7 +150,7 @@ def variant(
         if parameter.name in table:
             raise InputError(f"The model '{base.name}' has a parameter '{parameter.name}' already.")
         table[parameter.name] = parameter
-    return Model(name, table, partial(_edited, base.schedule, replace, after))
+    return IndividualModel(name, table, partial(_edited, base.schedule, replace, after))
 
 
 def _guarded(processes: Mapping[str, Process] | None, option: str) -> dict[str, Process]:

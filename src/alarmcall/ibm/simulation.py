@@ -10,7 +10,7 @@ import numpy as np
 from alarmcall.errors import InputError, shorten
 from alarmcall.ibm.neighbours import Overcrowded
 from alarmcall.ibm.observation import Cycles, Observer, Snapshot, chosen_cycles, measure_groups
-from alarmcall.ibm.schedules import Model, get_model
+from alarmcall.ibm.schedules import IndividualModel, get_model
 from alarmcall.ibm.variables import COUNTS, GROUPS, NETWORK
 from alarmcall.ibm.world import World
 
@@ -36,7 +36,7 @@ class Outcome:
 
 
 def simulate_run(
-    model: str | Model,
+    model: str | IndividualModel,
     parameters: Mapping[str, Any] | None,
     seed: int,
     *,

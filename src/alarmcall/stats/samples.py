@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from alarmcall.datasets.tables import number_column, row_name
+from alarmcall.datasets.tables.reading import number_column, row_name
 from alarmcall.errors import InputError
 from alarmcall.stats.checks import name_list
 from alarmcall.stats.sources import Data, Selection, Source, open_data, optional, resolve

@@ -10,7 +10,7 @@ import xarray as xr
 
 from alarmcall.datasets.files import PathLike
 from alarmcall.datasets.netcdf import load
-from alarmcall.datasets.tables import find_column, read_table
+from alarmcall.datasets.tables.reading import find_column, read_table
 from alarmcall.errors import InputError, shorten
 
 Source: TypeAlias = xr.Dataset | pd.DataFrame

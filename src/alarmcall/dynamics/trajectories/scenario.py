@@ -163,7 +163,7 @@ def _drive(name: str, given: Any, start: float, until: float) -> Noise | Series:
             )
         return given
     if isinstance(given, str | os.PathLike):
-        from alarmcall.datasets.tables import read_table
+        from alarmcall.datasets.tables.reading import read_table
 
         given = from_table(read_table(given), given, parameter=name)
     elif not isinstance(given, Series):

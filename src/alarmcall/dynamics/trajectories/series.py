@@ -75,7 +75,7 @@ class Series:
         ``time`` holds the times; one called time, t, hour, day, week, month or year is found
         unaided. With ``interval``, the rows are evenly spaced and no times are read.
         """
-        from alarmcall.datasets.tables import read_table
+        from alarmcall.datasets.tables.reading import read_table
 
         rows = read_table(path, separator=separator, decimal=decimal)
         return from_table(rows, path, column=column, time=time, interval=interval, linear=linear)
@@ -92,7 +92,7 @@ def from_table(
     linear: bool = False,
 ) -> Series:
     """Take a series from a table. With no ``column``, one named after ``parameter`` is used."""
-    from alarmcall.datasets.tables import find_column, number_column, row_name
+    from alarmcall.datasets.tables.reading import find_column, number_column, row_name
 
     try:
         names = [name for name in rows.columns if name != "row_name"]
@@ -140,7 +140,7 @@ def timed(series: Series, name: str, start: float, until: float) -> Series:
 
 
 def _matching(wanted: Iterable[str | None], names: list[Any]) -> list[Any]:
-    from alarmcall.datasets.tables import find_column
+    from alarmcall.datasets.tables.reading import find_column
 
     found: dict[Any, None] = {}
     for name in filter(None, wanted):

@@ -12,7 +12,7 @@ from alarmcall.ibm.ensembles.layouts import Layout
 from alarmcall.ibm.ensembles.levels import Value
 from alarmcall.ibm.ensembles.seeds import run_seed
 from alarmcall.ibm.ensembles.simulators import fingerprint
-from alarmcall.ibm.schedules import Model
+from alarmcall.ibm.schedules import IndividualModel
 from alarmcall.ibm.simulation import simulate_run
 from alarmcall.ibm.variables import GROUPS, NETWORK
 
@@ -29,7 +29,7 @@ class Run(NamedTuple):
         return run_seed(self.key, self.replicate)
 
 
-def attempt(model: str | Model, layout: Layout, run: Run) -> bytes | str:
+def attempt(model: str | IndividualModel, layout: Layout, run: Run) -> bytes | str:
     """Return a run's record, or the reason why it failed."""
     try:
         return _record(model, layout, run)
@@ -58,7 +58,7 @@ def run_batch(job: bytes, runs: bytes) -> tuple[list[bytes | str], float]:
     return outcomes, time.perf_counter() - start
 
 
-def _record(model: str | Model, layout: Layout, run: Run) -> bytes:
+def _record(model: str | IndividualModel, layout: Layout, run: Run) -> bytes:
     outcome = simulate_run(
         model,
         run.values,

@@ -16,7 +16,7 @@ from alarmcall.ibm.ensembles.cubes import KIND
 from alarmcall.ibm.ensembles.seeds import run_seed, setting_key
 from alarmcall.ibm.observation import Cycles
 from alarmcall.ibm.runs import run
-from alarmcall.ibm.schedules import MODELS, Model, get_model
+from alarmcall.ibm.schedules import MODELS, IndividualModel, get_model
 from alarmcall.ibm.variables import COUNTS
 
 
@@ -24,7 +24,7 @@ def replay(
     cube: xr.Dataset | PathLike,
     /,
     *,
-    model: Model | None = None,
+    model: IndividualModel | None = None,
     networks: Cycles = (),
     snapshots: Cycles = (),
     groups: bool | None = None,
@@ -81,7 +81,7 @@ def _one_run(cube: xr.Dataset, labels: Mapping[str, Any]) -> xr.Dataset:
     return cell.isel(dict.fromkeys(sizes, 0))
 
 
-def _model(name: str, given: Model | None) -> str | Model:
+def _model(name: str, given: IndividualModel | None) -> str | IndividualModel:
     if given is None and name not in MODELS:
         raise InputError(f"This cube is of your own model '{name}'. Pass it as model=.")
     if given is not None and get_model(given).name != name:

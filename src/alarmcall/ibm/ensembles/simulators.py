@@ -11,7 +11,7 @@ from typing import Any
 
 from alarmcall.errors import InputError, unknown_name
 from alarmcall.ibm.ensembles.levels import Value
-from alarmcall.ibm.schedules import MODELS, Model, get_model
+from alarmcall.ibm.schedules import MODELS, IndividualModel, get_model
 
 # A parameter becomes a coordinate, so it cannot share a name with these.
 _RESERVED = (
@@ -25,7 +25,7 @@ _RESERVED = (
 class Simulator:
     """A model, as designs see it."""
 
-    model: Model
+    model: IndividualModel
 
     @property
     def name(self) -> str:
@@ -72,7 +72,7 @@ class Simulator:
 
 
 def simulator_for(model: Any) -> Simulator:
-    """Take a built-in model's name, or a Model."""
+    """Take a built-in model's name, or an IndividualModel."""
     return Simulator(get_model(model))
 
 

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from alarmcall.datasets import cells
 from alarmcall.datasets.files import PathLike, read_text
-from alarmcall.datasets.layout import find_layout
+from alarmcall.datasets.tables import cells
+from alarmcall.datasets.tables.layout import find_layout
 from alarmcall.errors import InputError, shorten, unknown_name
 
 MAX_TABLE_BYTES = 100_000_000

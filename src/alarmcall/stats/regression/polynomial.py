@@ -6,7 +6,6 @@ from numpy.polynomial import Polynomial
 from numpy.polynomial import polynomial as power
 
 from alarmcall.errors import InputError
-from alarmcall.stats import least_squares as ls
 from alarmcall.stats.checks import (
     MAX_RESAMPLES,
     check_resamples,
@@ -17,8 +16,9 @@ from alarmcall.stats.checks import (
     require_spread,
     whole_number,
 )
+from alarmcall.stats.descriptive.differences import Between, draw_differences, gather_settings
 from alarmcall.stats.intervals import percentile, t_interval, t_p_value
-from alarmcall.stats.pairs import Between, draw_differences, gather_settings
+from alarmcall.stats.regression import least_squares as ls
 from alarmcall.stats.results import (
     CURVE_POINTS,
     REGRESSION,

@@ -5,10 +5,10 @@ import xarray as xr
 from scipy import special
 
 from alarmcall.errors import ComputationError
-from alarmcall.stats import least_squares as ls
-from alarmcall.stats.break_search import Breaks, best_breaks, profile_limits
 from alarmcall.stats.checks import count_distinct, probability, require_spread, whole_number
 from alarmcall.stats.intervals import t_interval, t_p_value
+from alarmcall.stats.regression import least_squares as ls
+from alarmcall.stats.regression.break_search import Breaks, best_breaks, profile_limits
 from alarmcall.stats.results import (
     CURVE_POINTS,
     REGRESSION,

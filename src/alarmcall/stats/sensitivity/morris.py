@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from alarmcall.datasets.tables import find_column
+from alarmcall.datasets.tables.reading import find_column
 from alarmcall.errors import InputError, finite_number
 from alarmcall.stats.checks import check_resamples, check_seed, probability
-from alarmcall.stats.design_points import design_points, gather_design
 from alarmcall.stats.intervals import percentile
 from alarmcall.stats.results import Fit, Schema, limits, over_groups, with_interval
 from alarmcall.stats.samples import Extinct, Group, Names, Sample, request
+from alarmcall.stats.sensitivity.design_points import design_points, gather_design
 from alarmcall.stats.sources import Data, Selection, Source, label_text
 
 Bounds = Mapping[str, tuple[float, float]]

@@ -10,9 +10,9 @@ import xarray as xr
 from scipy import sparse, special
 
 from alarmcall.errors import ComputationError, InputError, finite_number
-from alarmcall.stats import rogers
 from alarmcall.stats.checks import check_resamples, check_seed, probability, require_spread
 from alarmcall.stats.intervals import bca, percentile
+from alarmcall.stats.regression import rogers
 from alarmcall.stats.results import (
     CURVE_POINTS,
     REGRESSION,

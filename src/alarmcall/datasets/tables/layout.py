@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice, pairwise
 
-from alarmcall.datasets.cells import is_missing, is_number, readings
+from alarmcall.datasets.tables.cells import is_missing, is_number, readings
 from alarmcall.errors import InputError, shorten
 
 # In order of precedence: a comma or a space is often part of a cell in files split by the others.

@@ -13,7 +13,7 @@ from alarmcall.stats.checks import (
     probability,
     whole_number,
 )
-from alarmcall.stats.graphs import network_measures, rewired
+from alarmcall.stats.graphs.measures import network_measures, rewired
 from alarmcall.stats.intervals import percentile, t_interval, t_p_value
 from alarmcall.stats.results import Fit, Schema, limits, over_groups, with_interval
 from alarmcall.stats.samples import Extinct, Group, Names, Request, gather, request

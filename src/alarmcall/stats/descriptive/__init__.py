@@ -1,0 +1,1 @@
+"""Means, spreads and differences between settings."""

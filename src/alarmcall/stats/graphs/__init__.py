@@ -1,0 +1,1 @@
+"""Networks: their measures, and comparisons with rewirings."""

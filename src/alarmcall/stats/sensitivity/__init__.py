@@ -1,0 +1,1 @@
+"""Which factors matter: Morris's screening and Sobol's indices."""
