@@ -3,6 +3,7 @@
 import difflib
 import math
 from collections.abc import Iterable
+from numbers import Integral, Real
 from typing import Any
 
 
@@ -42,6 +43,31 @@ def finite_number(value: Any, what: str) -> float:
     if not math.isfinite(number):
         raise InputError(f"{what} must be a finite number, not {shorten(repr(value))}.")
     return number
+
+
+def positive_number(value: Any, what: str) -> float:
+    """Return a finite number above zero."""
+    number = finite_number(value, what)
+    if number <= 0:
+        raise InputError(f"{what} must be above zero, not {number:g}.")
+    return number
+
+
+def probability(value: Any, what: str) -> float:
+    """Return ``value`` as a float strictly between 0 and 1."""
+    number = finite_number(value, what)
+    if not 0 < number < 1:
+        raise InputError(f"{what} must lie between 0 and 1, not {number:g}.")
+    return number
+
+
+def whole_number(value: Any, what: str, low: int, high: int) -> int:
+    """Return an integer from ``low`` to ``high``. A file may write 3 as 3.0."""
+    is_whole = isinstance(value, Integral) or (isinstance(value, Real) and value % 1 == 0)
+    if isinstance(value, bool) or not is_whole or not low <= int(value) <= high:
+        shown = value if isinstance(value, Real) else shorten(repr(value))
+        raise InputError(f"{what} must be a whole number from {low:,} to {high:,}, not {shown}.")
+    return int(value)
 
 
 def shorten(text: str, limit: int = 80) -> str:

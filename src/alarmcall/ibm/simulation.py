@@ -13,6 +13,7 @@ from alarmcall.ibm.observation import Cycles, Observer, Snapshot, chosen_cycles,
 from alarmcall.ibm.schedules import IndividualModel, get_model
 from alarmcall.ibm.variables import COUNTS, GROUPS, NETWORK
 from alarmcall.ibm.world import World
+from alarmcall.progress import progress_bar
 
 _NOTHING_YET = dict.fromkeys(COUNTS, 0)
 
@@ -97,9 +98,8 @@ def _census(world: World) -> tuple[int, ...]:
 def _cycles(last: int, progress: bool) -> Iterable[int]:
     if not progress:
         return range(1, last + 1)
-    from tqdm import trange
 
-    return trange(1, last + 1, unit="cycle")
+    return progress_bar(range(1, last + 1), shown=True, unit="cycle", delay=0, leave=True)
 
 
 def _columns(rows: dict[int, dict[str, float]], names: Iterable[str]) -> dict[str, np.ndarray]:

@@ -1,31 +1,13 @@
 """Checks of the options and data that several methods share."""
 
 from collections.abc import Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from alarmcall.errors import InputError, finite_number, shorten
+from alarmcall.errors import InputError, whole_number
 
 MAX_RESAMPLES = 100_000
-
-
-def whole_number(value: Any, what: str, lowest: int, highest: int) -> int:
-    """Return ``value`` as an int within the limits, or refuse it by the name ``what``."""
-    if isinstance(value, bool) or not isinstance(value, Integral):
-        raise InputError(f"{what} must be a whole number, not {shorten(repr(value))}.")
-    if not lowest <= int(value) <= highest:
-        raise InputError(f"{what} must be from {lowest:,} to {highest:,}, not {value}.")
-    return int(value)
-
-
-def probability(value: Any, what: str) -> float:
-    """Return ``value`` as a float strictly between 0 and 1."""
-    number = finite_number(value, what)
-    if not 0 < number < 1:
-        raise InputError(f"{what} must lie between 0 and 1, not {number:g}.")
-    return number
 
 
 def check_seed(seed: Any) -> int:

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from tqdm import tqdm
 
 from alarmcall.datasets.provenance import provenance
 from alarmcall.errors import AlarmcallError, IncompleteWarning, InputError
+from alarmcall.progress import progress_bar
 from alarmcall.stats.samples import Group, Sample
 from alarmcall.stats.sources import label_text
 
@@ -71,9 +71,7 @@ def over_groups(
     fits: dict[tuple[int, ...], Fit] = {}
     failures: list[tuple[tuple[int, ...], AlarmcallError]] = []
     groups, lookalikes = list(sample.groups()), _lookalikes(sample)
-    # None shows the bar only on a terminal.
-    hidden = None if progress and len(groups) > 1 else True
-    for group in tqdm(groups, desc=kind, unit="group", delay=2, leave=False, disable=hidden):
+    for group in progress_bar(groups, shown=progress and len(groups) > 1, desc=kind, unit="group"):
         fit = {
             "n": int(group.usable.sum()),
             "n_extinct": group.n_extinct,

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
-from tqdm import tqdm
 
 from alarmcall.continuation.branches.tracing import trace_diagram
 from alarmcall.continuation.engines.choice import choose_engine
@@ -22,6 +21,7 @@ from alarmcall.dynamics.assembly.windows import Window, invasion_windows
 from alarmcall.dynamics.trajectories import arguments
 from alarmcall.errors import IncompleteWarning, InputError
 from alarmcall.models.catalogue import ModelLike
+from alarmcall.progress import progress_bar
 
 if TYPE_CHECKING:
     import igraph
@@ -87,7 +87,7 @@ def facilitation(
     ]
     tracer = choose_engine(engine) if varied or engine else None
     found = survey(system, np.empty((1, 0)), generator(seed))
-    with tqdm(unit=" communities", disable=not progress, delay=2, leave=False) as bar:
+    with progress_bar(unit=" communities", shown=progress) as bar:
         web = build_web(system, found, bar.update)
     names = _names(system, web)
     gaps, exact = _gaps(system, web, names), all(roots.exact for (roots,) in found.values())
@@ -103,7 +103,7 @@ def facilitation(
         for i in np.flatnonzero(~here.invades & (here.rates >= 0))
     ]
     windows: list[Window] = []
-    for each in tqdm(varied, unit="diagram", disable=not progress, delay=2, leave=False):
+    for each in progress_bar(varied, unit="diagram", shown=progress):
         assert tracer is not None
         traced = trace_diagram(each, tracer, generator(seed))
         windows += invasion_windows(traced)

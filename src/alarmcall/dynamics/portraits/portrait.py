@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from tqdm import tqdm
 
 from alarmcall.continuation.equilibria.equilibria import equilibria
 from alarmcall.continuation.labelling import stacked, variable
@@ -16,11 +15,11 @@ from alarmcall.dynamics.portraits.basins import MAX_STEPS, Fate, Landscape, find
 from alarmcall.dynamics.portraits.curves import Curve, nullclines, saddle_curves
 from alarmcall.dynamics.portraits.flow import Flow
 from alarmcall.dynamics.portraits.orbits import Orbit, orbit_ahead, orbit_behind
-from alarmcall.dynamics.trajectories.arguments import whole_number
-from alarmcall.errors import IncompleteWarning
+from alarmcall.errors import IncompleteWarning, whole_number
 from alarmcall.models.catalogue import ModelLike, load_model, model_recipe
 from alarmcall.models.generated.codegen import numpy_function
 from alarmcall.models.model import Model
+from alarmcall.progress import progress_bar
 
 MAX_GRID = 1000
 _MOST_ON_A_LINE = 20_000
@@ -83,7 +82,7 @@ def portrait(
 
     axes, centres, starts = _grid(flow, grid if is_plane else min(grid**2, _MOST_ON_A_LINE))
     land = Landscape(flow, points, stability, found.continuum_density.values, orbits)
-    with tqdm(total=len(starts), unit="start", disable=not progress, delay=2, leave=False) as bar:
+    with progress_bar(total=len(starts), unit="start", shown=progress) as bar:
         basin = find_fates(land, starts, bar.update)
     shares = np.bincount(basin, minlength=len(land.fates)) / len(basin)
 

@@ -1,32 +1,14 @@
 """Checks of the numbers, arrays and tables that describe a run."""
 
 from collections.abc import Mapping
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from alarmcall.errors import InputError, finite_number, shorten
+from alarmcall.errors import InputError, shorten
 
 #: The most values in one series, or in one trajectory of one state.
 MAX_POINTS = 10_000_000
-
-
-def positive_number(value: Any, what: str) -> float:
-    """Return a finite number above zero."""
-    number = finite_number(value, what)
-    if number <= 0:
-        raise InputError(f"{what} must be above zero, not {number:g}.")
-    return number
-
-
-def whole_number(value: Any, what: str, low: int, high: int) -> int:
-    """Return an integer from ``low`` to ``high``."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
-        raise InputError(
-            f"{what} must be a whole number from {low:,} to {high:,}, not {shorten(repr(value))}."
-        )
-    return int(value)
 
 
 def numbers(values: Any, what: str, *, rising: bool = False) -> np.ndarray:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from alarmcall.dynamics.trajectories.arguments import MAX_POINTS, positive_number, whole_number
-from alarmcall.errors import InputError, finite_number
+from alarmcall.dynamics.trajectories.arguments import MAX_POINTS
+from alarmcall.errors import InputError, finite_number, positive_number, whole_number
 
 MAX_SEED = 2**63 - 1
 FEWEST_VALUES = 4

@@ -12,7 +12,7 @@ from alarmcall.dynamics.trajectories import arguments
 from alarmcall.dynamics.trajectories.events import Event, check_event, places_of
 from alarmcall.dynamics.trajectories.noise import FEWEST_VALUES, MAX_SEED, Noise
 from alarmcall.dynamics.trajectories.series import Series, from_table, timed
-from alarmcall.errors import InputError, finite_number, shorten
+from alarmcall.errors import InputError, finite_number, shorten, whole_number
 from alarmcall.models.catalogue import load_model, model_recipe
 from alarmcall.models.model import Model
 
@@ -104,7 +104,7 @@ def make_plan(
         events=tuple(sorted(listed, key=lambda event: event.time)),
         floors=dict(_floor(model, *item) for item in arguments.table(floors, "floors").items()),
         drive=drives,
-        seed=arguments.whole_number(seed, "The seed", 0, MAX_SEED),
+        seed=whole_number(seed, "The seed", 0, MAX_SEED),
         rtol=float(rtol),
     )
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from alarmcall.datasets.files import PathLike
-from alarmcall.dynamics.trajectories.arguments import even_times, numbers, positive_number
-from alarmcall.errors import InputError
+from alarmcall.dynamics.trajectories.arguments import even_times, numbers
+from alarmcall.errors import InputError, positive_number
 
 _TIME_NAMES = ("time", "t", *(
     unit + ending for unit in ("hour", "day", "week", "month", "year") for ending in ("", "s")

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from tqdm import tqdm
 
 from alarmcall.dynamics.trajectories import arguments
 from alarmcall.dynamics.trajectories.events import Event
@@ -19,9 +18,10 @@ from alarmcall.dynamics.trajectories.scenario import (
     make_plan,
 )
 from alarmcall.dynamics.trajectories.stretches import carry_out, system_for
-from alarmcall.errors import IncompleteWarning, InputError
+from alarmcall.errors import IncompleteWarning, InputError, positive_number
 from alarmcall.models.catalogue import ModelLike
 from alarmcall.models.model import Model
+from alarmcall.progress import progress_bar
 
 MAX_VALUES = 100_000_000
 _DEFAULT_INTERVALS = 1000
@@ -100,7 +100,7 @@ def simulate(
         raise InputError(f"The result would hold over {MAX_VALUES:,} values. Record less often.")
     layout = "{l_bar}{bar}| {elapsed}<{remaining}"
     span = plan.until - plan.start
-    with tqdm(total=span, disable=not progress, delay=1, leave=False, bar_format=layout) as bar:
+    with progress_bar(total=span, shown=progress, bar_format=layout) as bar:
         outcome = carry_out(
             plan, times=recorded, tick=lambda t: bar.update(min(t - plan.start, span) - bar.n)
         )
@@ -148,6 +148,6 @@ def _record_times(plan: Plan, step: float | None, times: Any) -> np.ndarray:
         ]
         step = min([span / _DEFAULT_INTERVALS, *holds])
         step *= np.ceil(span / step / _MOST_DEFAULT_INTERVALS)
-    step = arguments.positive_number(step, "The step")
+    step = positive_number(step, "The step")
     count = arguments.intervals_in(span, step, "A step")
     return np.append(arguments.even_times(plan.start, step, count), plan.until)

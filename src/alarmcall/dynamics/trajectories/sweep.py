@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from tqdm import tqdm
 
 from alarmcall.dynamics.trajectories import arguments
 from alarmcall.dynamics.trajectories.events import Event
@@ -27,8 +26,15 @@ from alarmcall.dynamics.trajectories.scenario import (
 )
 from alarmcall.dynamics.trajectories.simulate import describe
 from alarmcall.dynamics.trajectories.stretches import STATISTICS, carry_out, system_for
-from alarmcall.errors import IncompleteWarning, InputError, finite_number, unknown_name
+from alarmcall.errors import (
+    IncompleteWarning,
+    InputError,
+    finite_number,
+    unknown_name,
+    whole_number,
+)
 from alarmcall.models.catalogue import ModelLike
+from alarmcall.progress import progress_bar
 
 MAX_RUNS = 1_000_000
 MAX_SWEPT = 8
@@ -103,10 +109,10 @@ def sweep(
             f"The transient ({transient:g}) must be from zero up to the length of the run "
             f"({plan.until - plan.start:g}), and leave some time to average over."
         )
-    replicates = arguments.whole_number(replicates, "The number of replicates", 1, MAX_RUNS)
+    replicates = whole_number(replicates, "The number of replicates", 1, MAX_RUNS)
     if replicates > 1 and not plan.is_noisy:
         raise InputError("With no noise, replicates would all be the same. Add noise, or run one.")
-    workers = arguments.whole_number(_cores() if workers is None else workers, "workers", 1, 1024)
+    workers = whole_number(_cores() if workers is None else workers, "workers", 1, 1024)
     levels, setters = _axes(plan, arguments.table(over, "over"))
     if all(name in plan.parameters or not name.endswith("_initial") for name in levels):
         check_start_given(plan, initial)
@@ -264,7 +270,7 @@ def _run_all(
             raise
 
     with (
-        tqdm(total=total, unit="run", disable=not progress) as bar,
+        progress_bar(total=total, unit="run", shown=progress) as bar,
         ThreadPoolExecutor(workers) as pool,
     ):
         try:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from typing import Any
 
-from alarmcall.errors import InputError, finite_number, shorten, unknown_name
+from alarmcall.errors import InputError, finite_number, shorten, unknown_name, whole_number
 
 Value = bool | int | float | str
 
@@ -22,18 +22,6 @@ def read_table(given: Any, where: str, keys: Iterable[str] | None = None) -> dic
         if not isinstance(key, str) or not key.strip() or not key.isprintable():
             raise InputError(f"In {where}, {shorten(repr(key))} is not a usable name.")
     return dict(given)
-
-
-def whole_number(given: Any, what: str, least: int, most: int) -> int:
-    """Return a whole number from ``least`` to ``most``."""
-    value = plain(given)
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    if type(value) is not int or not least <= value <= most:
-        raise InputError(
-            f"{what} must be a whole number from {least} to {most:,}, not {shorten(repr(value))}."
-        )
-    return value
 
 
 def plain(value: Any) -> Any:

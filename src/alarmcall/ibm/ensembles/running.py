@@ -16,21 +16,20 @@ import numpy as np
 import xarray as xr
 from filelock import FileLock, Timeout
 from numpy.typing import NDArray
-from tqdm import tqdm
 
 from alarmcall.datasets.files import PathLike, check_writable
 from alarmcall.datasets.lazy import open_lazily
 from alarmcall.datasets.netcdf import load
-from alarmcall.errors import IncompleteWarning, InputError, shorten
+from alarmcall.errors import IncompleteWarning, InputError, shorten, whole_number
 from alarmcall.ibm.ensembles.checkpoints import Appender, Checkpoint, checkpoint_path
 from alarmcall.ibm.ensembles.cluster import available_cores, local_cluster, remote_cluster
 from alarmcall.ibm.ensembles.cubes import write_cube
 from alarmcall.ibm.ensembles.designs import read_design
 from alarmcall.ibm.ensembles.earlier import earlier_work
 from alarmcall.ibm.ensembles.execution import Outcomes, pack_job, run_here, run_on
-from alarmcall.ibm.ensembles.levels import whole_number
 from alarmcall.ibm.ensembles.plans import Plan, make_plan
 from alarmcall.ibm.ensembles.simulators import fingerprint
+from alarmcall.progress import progress_bar
 
 MAX_WORKERS = 1024
 
@@ -202,16 +201,14 @@ def _gather(
     progress: bool,
 ) -> dict[int, str]:
     failures = {}
-    watched = progress and (sys.stderr.isatty() or "ipykernel" in sys.modules)
-    bar = tqdm(
+    bar = progress_bar(
         total=checkpoint.plan.runs,
         initial=int(checkpoint.saved.sum()),
         unit="run",
-        disable=not progress,
+        shown=progress,
+        delay=0,
+        leave=True,
         smoothing=0,
-        # A log file gets a line now and then.
-        mininterval=0.5 if watched else 30,
-        maxinterval=600,
         miniters=1,
     )
 

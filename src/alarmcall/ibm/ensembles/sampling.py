@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from alarmcall.errors import InputError, finite_number
-from alarmcall.ibm.ensembles.levels import plain, read_levels, read_table, whole_number
+from alarmcall.errors import InputError, finite_number, whole_number
+from alarmcall.ibm.ensembles.levels import plain, read_levels, read_table
 from alarmcall.ibm.ensembles.simulators import Simulator
 
 MAX_CANDIDATES = 5000

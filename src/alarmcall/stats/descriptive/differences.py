@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from alarmcall.errors import InputError
-from alarmcall.stats.checks import MAX_RESAMPLES, check_seed, probability, whole_number
+from alarmcall.errors import InputError, probability, whole_number
+from alarmcall.stats.checks import MAX_RESAMPLES, check_seed
 from alarmcall.stats.intervals import t_interval, welch_df
 from alarmcall.stats.results import Fit, Schema, limits, over_groups, with_interval
 from alarmcall.stats.samples import Extinct, Group, Names, Request, Sample, gather, request

@@ -8,8 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from alarmcall.errors import InputError
-from alarmcall.stats.checks import probability
+from alarmcall.errors import InputError, probability
 from alarmcall.stats.intervals import t_interval, welch_df, wilson
 from alarmcall.stats.results import Fit, Schema, limits, over_groups, with_interval
 from alarmcall.stats.samples import Extinct, Group, Names, gather, request

@@ -3,15 +3,13 @@
 import numpy as np
 import pandas as pd
 import xarray as xr
-from tqdm import tqdm
 
-from alarmcall.errors import InputError
+from alarmcall.errors import InputError, probability, whole_number
+from alarmcall.progress import progress_bar
 from alarmcall.stats.checks import (
     MAX_RESAMPLES,
     check_seed,
     name_list,
-    probability,
-    whole_number,
 )
 from alarmcall.stats.graphs.measures import network_measures, rewired
 from alarmcall.stats.intervals import percentile, t_interval, t_p_value
@@ -148,9 +146,7 @@ def _against_rewirings(
         return [measured[name] for name in names]
 
     seeds = np.random.default_rng(seed).integers(2**63, size=rewirings)
-    seeds = tqdm(
-        seeds, desc="rewiring", unit="network", delay=2, disable=None if progress else True
-    )
+    seeds = progress_bar(seeds, shown=progress, desc="rewiring", unit="network")
     random = np.array([measure(rewired(graph, seed=each)) for each in seeds])
     observed = np.array(measure(graph))
     gaps = np.round(observed - random, 12)

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 from scipy import sparse, special
 
-from alarmcall.errors import ComputationError, InputError, finite_number
-from alarmcall.stats.checks import check_resamples, check_seed, probability, require_spread
+from alarmcall.errors import ComputationError, InputError, finite_number, probability
+from alarmcall.stats.checks import check_resamples, check_seed, require_spread
 from alarmcall.stats.intervals import bca, percentile
 from alarmcall.stats.regression import rogers
 from alarmcall.stats.results import (

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from alarmcall.errors import ComputationError, InputError, finite_number
-from alarmcall.stats.checks import probability, require_spread, whole_number
+from alarmcall.errors import ComputationError, InputError, finite_number, probability, whole_number
+from alarmcall.stats.checks import require_spread
 from alarmcall.stats.intervals import t_interval
 from alarmcall.stats.results import CURVE_POINTS, REGRESSION, Fit, Schema, limits, over_groups
 from alarmcall.stats.samples import Extinct, Names, gather, request

@@ -5,16 +5,14 @@ import xarray as xr
 from numpy.polynomial import Polynomial
 from numpy.polynomial import polynomial as power
 
-from alarmcall.errors import InputError
+from alarmcall.errors import InputError, probability, whole_number
 from alarmcall.stats.checks import (
     MAX_RESAMPLES,
     check_resamples,
     check_seed,
     count_distinct,
     level_codes,
-    probability,
     require_spread,
-    whole_number,
 )
 from alarmcall.stats.descriptive.differences import Between, draw_differences, gather_settings
 from alarmcall.stats.intervals import percentile, t_interval, t_p_value

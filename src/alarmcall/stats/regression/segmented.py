@@ -4,8 +4,8 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from alarmcall.errors import ComputationError
-from alarmcall.stats.checks import count_distinct, probability, require_spread, whole_number
+from alarmcall.errors import ComputationError, probability, whole_number
+from alarmcall.stats.checks import count_distinct, require_spread
 from alarmcall.stats.intervals import t_interval, t_p_value
 from alarmcall.stats.regression import least_squares as ls
 from alarmcall.stats.regression.break_search import Breaks, best_breaks, profile_limits

@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from alarmcall.datasets.tables.reading import find_column
-from alarmcall.errors import InputError, finite_number
-from alarmcall.stats.checks import check_resamples, check_seed, probability
+from alarmcall.errors import InputError, finite_number, probability
+from alarmcall.stats.checks import check_resamples, check_seed
 from alarmcall.stats.intervals import percentile
 from alarmcall.stats.results import Fit, Schema, limits, over_groups, with_interval
 from alarmcall.stats.samples import Extinct, Group, Names, Sample, request

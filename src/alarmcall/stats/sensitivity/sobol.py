@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from alarmcall.errors import ComputationError, InputError
-from alarmcall.stats.checks import MAX_RESAMPLES, check_seed, probability, whole_number
+from alarmcall.errors import ComputationError, InputError, probability, whole_number
+from alarmcall.stats.checks import MAX_RESAMPLES, check_seed
 from alarmcall.stats.results import Fit, Schema, limits, over_groups, with_interval
 from alarmcall.stats.samples import Extinct, Group, Names, request
 from alarmcall.stats.sensitivity.design_points import design_points, gather_design

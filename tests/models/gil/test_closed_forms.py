@@ -8,7 +8,7 @@ import pytest
 from alarmcall import InputError, closed_forms
 
 DEFAULT = {"r": 1, "alpha": 0.01, "alpha_tilde": 0.011, "b": 0.1, "b_tilde": 0.15, "p": 2.15}
-CASES = json.loads((Path(__file__).parents[1] / "data/two_species_equilibria.json").read_text())
+CASES = json.loads((Path(__file__).parents[2] / "data/two_species_equilibria.json").read_text())
 SYMMETRIC = [case for case in CASES["cases"] if case["panel"].startswith("S3")]
 
 

@@ -12,7 +12,7 @@ import xarray as xr
 import alarmcall
 from alarmcall import closed_forms
 
-SCRIPTS = Path(__file__).parents[2] / "continuation"
+SCRIPTS = Path(__file__).parents[3] / "continuation"
 TWO = alarmcall.load_model("two-species")
 ODE = """\
 # Two equal competitors, written another way
