@@ -147,7 +147,8 @@ def numpy_function(
     evaluate = namespace["evaluate"]
 
     def function(*arguments: Any) -> np.ndarray:
-        values = [np.float64(each) for each in arguments]
+        # Numbers become scalars, with which numpy computes faster than with arrays of no axes.
+        values = [np.asarray(each, dtype=float)[()] for each in arguments]
         shape = np.broadcast_shapes(*{each.shape for each in values})
         out = np.empty((len(expressions), *shape))
         with np.errstate(all="ignore"):
