@@ -1,23 +1,254 @@
-"""The one progress bar."""
+"""The one line of progress, on standard error.
 
+Code at any depth says what it is doing with ``step`` or ``counted``. That shows nothing, and costs
+next to nothing, unless a caller further up has asked for ``reporting``. A thread writes the line,
+so it appears even during one long call that counts nothing, such as a compile.
+"""
+
+import os
+import shutil
 import sys
-from collections.abc import Iterable
-from typing import Any
+import threading
+import time
+from collections.abc import Iterable, Iterator, Sized
+from contextlib import contextmanager, suppress
+from typing import Any, Self, TypeVar
 
-# Work that ends sooner than this shows no bar.
-_QUIET_SECONDS = 1.5
-# A log file gets a line now and then, where a screen is redrawn.
-_SCREEN_SECONDS, _LOG_SECONDS = 0.25, 30.0
+Item = TypeVar("Item")
+
+# Work that ends sooner than this shows nothing.
+QUIET_SECONDS = 2.0
+# A screen is redrawn. A log gets a new line after a pause, which doubles up to a minute.
+_SCREEN_SECONDS, _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 8.0, 60.0
+_METER = "{percentage:3.0f}%|{bar:12}| {n_fmt}/{total_fmt}{unit}, {remaining} left"
 
 
-def progress_bar(items: Iterable[Any] | None = None, *, shown: bool, **options: Any) -> Any:
-    """Return a tqdm bar on standard error. ``options`` are tqdm's own.
+class Step:
+    """A piece of work, open inside ``with``. The names of its methods are those of tqdm."""
 
-    It appears only if the work is long, and is cleared at the end.
+    def __init__(self, desc: str, total: float | None, unit: str = "", initial: float = 0) -> None:
+        self.desc, self.total, self.unit, self.postfix = desc, total, unit.strip(), ""
+        self.n = self.initial = initial
+        self.start_t = time.time()
+
+    def __enter__(self) -> Self:
+        _line.steps.append(self)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Take it off the line."""
+        with suppress(ValueError):
+            _line.steps.remove(self)
+
+    def update(self, count: float = 1) -> None:
+        """Count more of the work as done."""
+        self.n += count
+
+    def set_postfix_str(self, text: str) -> None:
+        """Add a remark, such as the number of workers."""
+        self.postfix = text
+
+    def restart_clock(self) -> None:
+        """Estimate the time left from here on, as after a wait in a queue."""
+        self.start_t, self.initial = time.time(), self.n
+
+    def write(self, text: str, file: Any = None) -> None:
+        """See ``say``."""
+        say(text)
+
+    def text(self, *, meter: bool) -> str:
+        """Describe it, with a bar and the time left if ``meter`` is set."""
+        unit = f" {self.unit}" if self.unit else ""
+        if self.total and meter:
+            from tqdm import tqdm
+
+            # A total that is no count, such as a span of time, shows as a percentage alone.
+            layout = _METER.replace(" {n_fmt}/{total_fmt}{unit},", "")
+            count = tqdm.format_meter(
+                min(self.n, self.total),
+                self.total,
+                time.time() - self.start_t,
+                ascii=not _on_screen(),
+                unit=unit,
+                bar_format=layout if isinstance(self.total, float) else _METER,
+                initial=self.initial,
+            ).replace(", ? left", "")
+        elif self.total:
+            count = f"{self.n:.0f}/{self.total:.0f}{unit}"
+        else:
+            count = f"{self.n:.0f}{unit}" if self.n else ""
+        remark = f"({self.postfix})" if self.postfix else ""
+        return " ".join(part for part in (self.desc, count.strip(), remark) if part)
+
+
+def step(doing: str, total: float | None = None, unit: str = "") -> Step:
+    """Name what goes on inside a ``with`` block, such as "compiling the model"."""
+    return Step(doing, total, unit)
+
+
+def counted(items: Iterable[Item], doing: str, unit: str = "") -> Iterator[Item]:
+    """Go through ``items`` as a step that counts them."""
+    with step(doing, len(items) if isinstance(items, Sized) else None, unit) as work:
+        for item in items:
+            yield item
+            work.update()
+
+
+@contextmanager
+def reporting(shown: bool = True, *, delay: float | None = None) -> Iterator[None]:
+    """Show the steps inside, once they have taken ``delay`` seconds, by default two.
+
+    Inside another ``reporting`` it changes nothing. ``ALARMCALL_PROGRESS=0`` turns it off.
     """
-    from tqdm import tqdm
+    if not shown or _line.running or _silenced():
+        yield
+        return
+    _line.start(QUIET_SECONDS if delay is None else delay)
+    try:
+        yield
+    finally:
+        finish()
 
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    usual = {"delay": _QUIET_SECONDS, "leave": False, "maxinterval": 600}
-    usual["mininterval"] = _SCREEN_SECONDS if watched else _LOG_SECONDS
-    return tqdm(items, disable=not shown, **(usual | options))
+
+def finish() -> None:
+    """Stop reporting and clear the line, before a result is printed."""
+    _line.stop()
+
+
+def say(text: str) -> None:
+    """Print a message on standard error, clear of the line of progress."""
+    with _line.lock:
+        _line.clear()
+        print(text, file=sys.stderr, flush=True)
+
+
+class _Bar(Step):
+    """A step that asks for reporting itself."""
+
+    def __init__(
+        self, items: Iterable[Any] | None, shown: bool, delay: float | None, leave: bool, **own: Any
+    ) -> None:
+        super().__init__(**own)
+        self._items, self._shown, self._leave = items, shown, leave
+        self._reporting = reporting(shown, delay=delay)
+
+    def __enter__(self) -> Self:
+        if self._shown:
+            super().__enter__()
+        self._reporting.__enter__()
+        return self
+
+    def close(self) -> None:
+        if self not in _line.steps:
+            return
+        super().close()
+        self._reporting.__exit__(None, None, None)
+        if self._leave and not _silenced():
+            say(self.text(meter=True).replace(", 00:00 left", ""))
+
+    def __iter__(self) -> Iterator[Any]:
+        with self:
+            for item in () if self._items is None else self._items:
+                yield item
+                self.update()
+
+
+def progress_bar(
+    items: Iterable[Any] | None = None,
+    *,
+    shown: bool,
+    desc: str = "",
+    total: float | None = None,
+    unit: str = "",
+    initial: float = 0,
+    delay: float | None = None,
+    leave: bool = False,
+    **_: Any,
+) -> Any:
+    """``reporting`` and a counted step in one: loop over it, or open it with ``with``.
+
+    With ``leave``, its last state stays on standard error.
+    """
+    if total is None and isinstance(items, Sized):
+        total = len(items)
+    return _Bar(items, shown, delay, leave, desc=desc, total=total, unit=unit, initial=initial)
+
+
+class _Line:
+    """The open steps, and the thread that writes them."""
+
+    def __init__(self) -> None:
+        self.steps: list[Step] = []
+        self.lock = threading.RLock()
+        self._stopped: threading.Event | None = None
+        self._width = 0
+
+    @property
+    def running(self) -> bool:
+        return self._stopped is not None
+
+    def start(self, delay: float) -> None:
+        self._stopped = threading.Event()
+        threading.Thread(target=self._report, args=(self._stopped, delay), daemon=True).start()
+
+    def stop(self) -> None:
+        with self.lock:
+            if self._stopped is not None:
+                self._stopped.set()
+            self._stopped = None
+            self.clear()
+
+    def clear(self) -> None:
+        if self._width:
+            _write("\r" + " " * self._width + "\r")
+            self._width = 0
+
+    def _report(self, stopped: threading.Event, pause: float) -> None:
+        began, log_pause = time.monotonic(), _FIRST_PAUSE
+        while not stopped.wait(pause):
+            text = self._text(time.monotonic() - began)
+            with self.lock:
+                if stopped.is_set():
+                    return
+                if _on_screen():
+                    # A line that wraps cannot be redrawn.
+                    text = text[: shutil.get_terminal_size((120, 24)).columns - 1]
+                    _write("\r" + text.ljust(self._width))
+                    self._width, pause = len(text), _SCREEN_SECONDS
+                else:
+                    _write(text + "\n")
+                    pause, log_pause = log_pause, min(2 * log_pause, _LONGEST_PAUSE)
+
+    def _text(self, seconds: float) -> str:
+        """The outermost step that has a total, with its bar, and then the innermost step."""
+        steps = list(self.steps)
+        main = next((each for each in steps if each.total), steps[0] if steps else None)
+        parts = [main.text(meter=True)] if main else []
+        if steps and steps[-1] is not main:
+            parts.append(steps[-1].text(meter=False))
+        minutes, rest = divmod(int(seconds), 60)
+        return f"[{minutes:02}:{rest:02}] " + ("; ".join(filter(None, parts)) or "working")
+
+
+def _silenced() -> bool:
+    return os.environ.get("ALARMCALL_PROGRESS") == "0"
+
+
+def _on_screen() -> bool:
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
+def _write(text: str) -> None:
+    # Progress is never worth an error, and standard error may be closed or absent.
+    with suppress(OSError, ValueError, AttributeError):
+        sys.stderr.write(text)
+        sys.stderr.flush()
+
+
+_line = _Line()
+if hasattr(os, "register_at_fork"):
+    # A child has no thread, and must not inherit a lock that the thread held.
+    os.register_at_fork(after_in_child=lambda: _Line.__init__(_line))
