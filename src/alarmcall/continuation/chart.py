@@ -10,15 +10,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from alarmcall.continuation.equations import Equations
+from alarmcall.continuation.tolerances import SHARP
 
 # Curves are traced this far past the region asked for, so that points on its edge are seen.
 MARGIN = 0.15
 # A curve this many times beyond the largest known value is taken to go to infinity.
 FAR = 1e6
 
-_EDGE = 1e-11
-_RANGE_LENGTH = 4.0
-_MAX_GAIN = 30.0
+# A parameter's range is about this long in the chart, unless it would need a larger gain.
+_RANGE_LENGTH, _MAX_GAIN = 4.0, 30.0
+# The least scale of a parameter, as a share of its range, and of a state, as a share of its
+# median. They keep one extreme value from making every curve very long.
+_FINEST_PARAMETER, _FINEST_STATE = 1e-9, 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +55,7 @@ class Chart:
     def allows(self, y: np.ndarray) -> np.ndarray:
         """Which points lie within the limits, or on them."""
         low, high = self.inward(self.limits)
-        return ((y >= low - _EDGE) & (y <= high + _EDGE)).all(axis=-1)
+        return ((y >= low - SHARP) & (y <= high + SHARP)).all(axis=-1)
 
     def room(self, y: np.ndarray) -> np.ndarray:
         """The distance to the nearest side of the box; negative outside it."""
@@ -77,15 +80,19 @@ def make_chart(
 
 
 def _for_range(low: float, high: float) -> tuple[float, float, float, float]:
+    """The centre, scale, gain and furthest value for a parameter."""
     centre = min(max(0.0, low), high)
-    scale = max(abs(centre), 1e-9 * (high - low)) if centre else (high - low) / 30
+    scale = max(abs(centre), _FINEST_PARAMETER * (high - low)) if centre else (high - low) / 30
     length = np.arcsinh((high - centre) / scale) - np.arcsinh((low - centre) / scale)
     return centre, scale, float(np.clip(_RANGE_LENGTH / length, 1, _MAX_GAIN)), np.inf
 
 
 def _for_values(sizes: np.ndarray, fine: bool) -> tuple[float, float, float, float]:
+    """The same for a state. It is logarithmic above the smallest eighth of the known sizes."""
     sizes = np.sort(sizes[sizes > 0]) if sizes.any() else np.ones(1)
-    small = sizes[0] if fine else max(sizes[len(sizes) // 8], 1e-7 * sizes[len(sizes) // 2])
+    small = (
+        sizes[0] if fine else max(sizes[len(sizes) // 8], _FINEST_STATE * sizes[len(sizes) // 2])
+    )
     return 0.0, min(small, sizes[-1] / 3), 1.0, FAR * sizes[-1]
 
 

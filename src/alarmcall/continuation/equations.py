@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from alarmcall.continuation.tolerances import ROUNDING
 from alarmcall.models.calculus import gross, jacobian
 from alarmcall.models.generated.codegen import c_source, numpy_function, python_source
 
@@ -98,6 +99,6 @@ def solve(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
 def least_norm(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Return the shortest least-squares solution of each system; NaN where it is not finite."""
     finite = np.isfinite(matrices).all(axis=(-2, -1))
-    inverses = np.linalg.pinv(np.where(finite[..., None, None], matrices, 0.0), rcond=1e-13)
+    inverses = np.linalg.pinv(np.where(finite[..., None, None], matrices, 0.0), rcond=ROUNDING)
     with np.errstate(all="ignore"):
         return np.where(finite[..., None], (inverses @ right[..., None])[..., 0], np.nan)

@@ -13,13 +13,17 @@ import numpy as np
 
 from alarmcall.continuation.equations import Kernel, least_norm
 from alarmcall.continuation.system import System
+from alarmcall.continuation.tolerances import ROUNDING
 from alarmcall.models.calculus import gross
 from alarmcall.models.communities import Community
 from alarmcall.models.generated.codegen import numpy_function
 
-# A real part counts as zero below this share of the rates that were summed to make it.
-_ZERO = 1e-13
+# A density too small to affect the residents, whose square is still far from underflow.
 _TRACE = 1e-60
+# The proportions of a trace have settled when they change by no more than their rounding.
+_SETTLED = 1e-15
+# The relative residual that rounding alone leaves at a root, and the most that it may move one.
+_LAST_DIGITS, _MAX_SHIFT = 2e-15, 1e-4
 
 
 @dataclass(frozen=True)
@@ -83,7 +87,7 @@ def spectrum(system: System, community: Community, points: np.ndarray) -> Spectr
                 scale = np.abs(values) + np.abs(factor[:, index]) * sizes[:, size:][:, index]
             blocks.append(values)
             scale = np.where(np.isfinite(scale), scale, 0.0).max(axis=1, initial=0, keepdims=True)
-            noise.append(np.broadcast_to(_ZERO * scale, values.shape))
+            noise.append(np.broadcast_to(ROUNDING * scale, values.shape))
     eigenvalues, singular = np.hstack(blocks), np.zeros(count, bool)
     for species, column in zip(community.absent, invaders, strict=True):
         if (rows := np.isnan(eigenvalues[:, column])).any():
@@ -106,7 +110,8 @@ def _rare_growth(
 ) -> np.ndarray:
     """The growth rate of a trace of some absent states, once their proportions have settled.
 
-    It stands in for the leading eigenvalue where rates depend on ratios, as with two sexes.
+    It stands in for the leading eigenvalue where rates depend on ratios, as with two sexes. The
+    proportions follow their own equation, share′ = change − growth·share, by Euler's steps.
     """
     rates = numpy_function(system.model.rates, system.symbols)
     sizes = numpy_function(gross(system.model.rates), system.symbols)
@@ -125,7 +130,7 @@ def _rare_growth(
             growth = change.sum(axis=1, keepdims=True)
             # No share can change faster than its turnover, so this step is stable.
             step = (change - growth * shares) / (turnover / shares).max(axis=1, keepdims=True)
-            if not (np.abs(step) > 1e-15).any():
+            if not (np.abs(step) > _SETTLED).any():
                 break
             shares = shares + 0.4 * step
             shares /= shares.sum(axis=1, keepdims=True)
@@ -150,9 +155,12 @@ def classify(system: System, community: Community, points: np.ndarray) -> np.nda
         sizes, scale = equations.gross(points), np.abs(points[:, :own])
         with np.errstate(all="ignore"):
             matrix = equations(points)[1][:, :, :own] * scale[:, None] / sizes[:, :, None]
-        pattern = np.broadcast_to(2e-15 * np.cos(np.arange(own) * 2.0), scale.shape)
+        # So move it by what an irregular pattern of such residuals would, both ways.
+        pattern = np.broadcast_to(_LAST_DIGITS * np.cos(np.arange(own) * 2.0), scale.shape)
         shift = np.zeros_like(points)
-        shift[:, :own] = scale * np.clip(np.nan_to_num(least_norm(matrix, pattern)), -1e-4, 1e-4)
+        shift[:, :own] = scale * np.nan_to_num(least_norm(matrix, pattern)).clip(
+            -_MAX_SHIFT, _MAX_SHIFT
+        )
         for moved in (points + shift, points - shift):
             signs = np.where(spectrum(system, community, moved).signs == signs, signs, 0)
     return stability_names(signs)

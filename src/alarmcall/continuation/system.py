@@ -19,6 +19,7 @@ from alarmcall.models.model import Model
 
 Ranges = Mapping[str, tuple[float, float]]
 
+# A range narrower than this share of its ends leaves too few digits to step through it.
 _NARROWEST = 1e-7
 
 

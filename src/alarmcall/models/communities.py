@@ -6,6 +6,7 @@ be absent only together, such as the stages of one animal, are one species.
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -18,6 +19,9 @@ MAX_SPECIES = 10
 
 # Stands in for zero where a rate such as (N/P)/(1 + N/P) has a limit there but no value.
 _TRACE = 1e-140
+# At a trace of the states, a rate below this vanishes with them, even as their square root does.
+# The second serves traces of mixed sizes, of which the largest is 1e-28.
+_VANISHED, _VANISHED_IF_MIXED = 1e-70, 1e-20
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,11 @@ class Community:
     states: tuple[int, ...]
     #: The value at which to evaluate absent states: zero, or a trace of them.
     nil: float = 0.0
+
+    @cached_property
+    def groups(self) -> list[list[int]]:
+        """Where the states of each species lie among the community's own."""
+        return [[self.states.index(state) for state in each.states] for each in self.species]
 
 
 def find_communities(model: Model, probes: np.ndarray) -> tuple[Community, ...]:
@@ -70,6 +79,7 @@ def _find_species(model: Model, probes: np.ndarray) -> tuple[Species, ...]:
         if low == 0 or (low < 0 <= high and _stay_zero(model, probes, {i})):
             candidates.add(i)
     optional = _largest_absent(model, probes, candidates)
+    # Two states are one species if the presence of either brings the same states with it.
     without = {i: frozenset(_largest_absent(model, probes, optional - {i})) for i in optional}
     groups = [{j for j in optional if without[j] == rest} for rest in set(without.values())]
     names = {}
@@ -86,14 +96,13 @@ def _find_species(model: Model, probes: np.ndarray) -> tuple[Species, ...]:
 
 
 def _largest_absent(model: Model, probes: np.ndarray, states: set[int]) -> set[int]:
+    """The largest subset of ``states`` that can be absent together."""
     while True:
         # A ratio such as I/(S + I) may be 0/0 only because S was zeroed too. So the first to go are
         # those whose rate does not vanish in any order of rarity.
         traces = _TRACE ** np.random.default_rng(0).uniform(0.2, 1, (len(probes), len(states)))
-        failed = {
-            *np.flatnonzero((np.abs(_rates(model, probes, states, traces)) > 1e-20).all(axis=0))
-        }
-        failed &= states
+        rates = np.abs(_rates(model, probes, states, traces))
+        failed = {i for i in states if (rates[:, i] > _VANISHED_IF_MIXED).all()}
         kept = states - failed if failed else _stay_zero(model, probes, states)
         if kept == states:
             return states
@@ -105,7 +114,7 @@ def _stay_zero(model: Model, probes: np.ndarray, states: set[int]) -> set[int]:
     rates = _rates(model, probes, states, 0.0)
     if np.isnan(rates).any():
         limit = _rates(model, probes, states, _TRACE)
-        rates = np.where(np.isnan(rates), np.where(np.abs(limit) < 1e-70, 0.0, limit), rates)
+        rates = np.where(np.isnan(rates), np.where(np.abs(limit) < _VANISHED, 0.0, limit), rates)
     zero = ((rates == 0) | ~np.isfinite(rates)).all(axis=0) & (rates == 0).any(axis=0)
     return {i for i in states if zero[i]}
 

@@ -1,4 +1,11 @@
-"""The curves of a diagram: started from seeds, and from each crossing that they meet."""
+"""The curves of a diagram: started from seeds, and from each crossing that they meet.
+
+A *seed* is an equilibrium that was found without continuation. The atlas traces the curve through
+each seed that lies on none yet, and locates that curve's events. Other curves may pass through an
+event: those of a larger community where a species can invade, of a smaller one where a species
+vanishes, and of the same one where an eigenvalue is zero. Points a short way along each of them
+are new seeds. So a branch is found if it has a seed, or if it meets a branch that has one.
+"""
 
 from collections import Counter, deque
 from collections.abc import Iterator
@@ -9,9 +16,10 @@ import numpy as np
 from alarmcall.continuation.branches.events import Event, adopt_crossings, find_events
 from alarmcall.continuation.chart import Chart, Charted, make_chart
 from alarmcall.continuation.curves.following import STEP, follow
-from alarmcall.continuation.curves.geometry import SAME, Curve, null_space, project, unit
+from alarmcall.continuation.curves.geometry import Curve, null_space, project, unit
 from alarmcall.continuation.engines.protocol import Engine
 from alarmcall.continuation.system import System
+from alarmcall.continuation.tolerances import ABSENT, SAME, SHARP
 from alarmcall.errors import InputError
 from alarmcall.models.communities import Community
 
@@ -21,6 +29,8 @@ MAX_CURVES_PER_COMMUNITY = 100
 _MAX_SETBACKS = 12
 # How far from a crossing to look for the other curves.
 _SIDESTEP = 0.01
+# A direction with a smaller singular value may lead along a curve. A false one costs only a try.
+_LEVEL = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +48,7 @@ class Atlas:
     def __init__(self, system: System, engine: Engine) -> None:
         self.system, self.engine = system, engine
         self.tracks: list[Track] = []
+        # Whole points of every seed so far. They give the charts their scales.
         self._seen = {each: np.empty((0, system.size + 1)) for each in system.communities}
         self._setbacks: Counter[Community] = Counter()
 
@@ -59,30 +70,20 @@ class Atlas:
     def grow(self, seeds: dict[Community, np.ndarray]) -> None:
         """Trace a curve through each seed that has none, and through all that cross those."""
         for community, points in seeds.items():
-            self._see(community, points)
+            whole = self.system.whole(community, points)
+            self._seen[community] = np.vstack([self._seen[community], whole])
         middle = self.system.limits[:, -1].mean()
-        # Special points like the ends of a range, and make poor starts.
-        queue = deque((c, z[np.abs(z[:, -1] - middle).argsort()]) for c, z in seeds.items())
         crossings: deque[tuple[Community, np.ndarray]] = deque()
+        for community, points in seeds.items():
+            # Special points like the ends of a range, and make poor starts.
+            crossings += self._cover(community, points[np.abs(points[:, -1] - middle).argsort()])
         visited = set()
-        while queue or crossings:
-            if queue:
-                community, points = queue.popleft()
-            else:
-                community, point = crossings.popleft()
-                # Each curve through a crossing asks for the same look around.
-                if (key := (community, *(f"{value:.10g}" for value in point))) in visited:
-                    continue
+        while crossings:
+            community, point = crossings.popleft()
+            # Each curve through a crossing asks for the same look around.
+            if (key := (community, *(f"{value:.10g}" for value in point))) not in visited:
                 visited.add(key)
-                points = self._around(community, point)
-            points = self.missing(community, points)
-            while len(points):
-                seed, points = points[0], points[1:]
-                if (track := self._trace(community, seed)) is not None:
-                    points = points[~track.curve.holds(points)]
-                    crossings.extend(
-                        pair for event in track.events for pair in self._switch(track, event)
-                    )
+                crossings += self._cover(community, self._around(community, point))
 
     def chart(self, community: Community, *, fine: bool = False) -> Chart:
         """A chart that suits the densities seen in a community, or failing that in any."""
@@ -94,11 +95,18 @@ class Atlas:
         limits = self.system.limits[:, self.system.columns(community)]
         return make_chart(limits, [*samples, None], fine=fine)
 
-    def _see(self, community: Community, points: np.ndarray) -> None:
-        whole = self.system.whole(community, points)
-        self._seen[community] = np.vstack([self._seen[community], whole])
+    def _cover(self, community: Community, seeds: np.ndarray) -> list[tuple[Community, np.ndarray]]:
+        """Trace curves until each seed lies on one. Return the crossings that they meet."""
+        seeds, crossings = self.missing(community, seeds), []
+        while len(seeds):
+            seed, seeds = seeds[0], seeds[1:]
+            if (track := self._trace(community, seed)) is not None:
+                seeds = seeds[~track.curve.holds(seeds)]
+                crossings += [pair for event in track.events for pair in self._switch(track, event)]
+        return crossings
 
     def _trace(self, community: Community, seed: np.ndarray) -> Track | None:
+        """Add the track through a seed; None if no curve can be started there."""
         earlier = self.of(community)
         if len(earlier) >= MAX_CURVES_PER_COMMUNITY:
             raise InputError(
@@ -111,10 +119,12 @@ class Atlas:
         chart = self.chart(community, fine=any("stalled" in each.curve.ends for each in earlier))
         problem, start = Charted(self.system.equations(community), chart), chart.inward(seed)
         if not community.states:
+            # With every state absent, the curve is the parameter's axis.
             line = np.linspace(chart.box[0], chart.box[1], 2 + int(np.ptp(chart.box) / STEP))
             curve = Curve(problem, line, np.ones_like(line))
         else:
-            if chart.room(start) < 0 or null_space(problem, start)[0][-1] < 1e-11:
+            # A seed on a crossing has no one tangent. Other seeds will reach its curves.
+            if chart.room(start) < 0 or null_space(problem, start)[0][-1] < SHARP:
                 return None
             curve = follow(self.engine, problem, start)
             self._setbacks[community] += bool({"stalled", "endless"} & set(curve.ends))
@@ -139,27 +149,33 @@ class Atlas:
         kept = present - set(event.vanishing)
         # Species that need an invader, as the recovered need the infected, arrive with it.
         arrivals = [
-            min((c for c in self.system.communities if {*kept, each} <= {*c.species}), key=_size)
+            next(c for c in self.system.communities if {*kept, each} <= {*c.species})
             for each in event.invaders
         ]
         widest = present.union(*(each.species for each in arrivals))
         for community in self.system.communities:
-            if not kept <= set(community.species) <= widest:
-                continue
-            point = whole[self.system.columns(community)]
-            if community == track.community and event.real == event.turns:
-                continue
-            yield community, point
+            # One zero eigenvalue with a turn is a fold, and none without is no bifurcation of the
+            # residents. Neither has a second curve of the same community.
+            alone = community == track.community and event.real == event.turns
+            if kept <= set(community.species) <= widest and not alone:
+                yield community, whole[self.system.columns(community)]
 
     def _around(self, community: Community, point: np.ndarray) -> np.ndarray:
-        """Points a short way along every curve of a community that passes through a point."""
+        """Points a short way along every curve of a community that passes through a point.
+
+        Every such curve leaves within the Jacobian's null space. With one null vector that is its
+        tangent. With more, the tangents solve the branching equation, whose order is not known
+        beforehand. So a step is taken in many directions of the null space, and Newton's method
+        carries each, at right angles, onto whichever curve is near.
+        """
         tracks = self.of(community)
         if not community.states:
             return point[None][: not tracks]
         chart = tracks[0].curve.problem.chart if tracks else self.chart(community)
         problem, centre = Charted(self.system.equations(community), chart), chart.inward(point)
         values, vectors = null_space(problem, centre)
-        flat = vectors[int((values > 1e-6).sum()) :]
+        flat = vectors[int((values > _LEVEL).sum()) :]
+        # A single curve passes here, and it is one that has been traced.
         there = (chart.inward(event.point) for track in tracks for event in track.events)
         if len(flat) == 1 and any(np.abs(y - centre).max() < SAME for y in there):
             return np.empty((0, len(point)))
@@ -168,14 +184,10 @@ class Atlas:
         directions = np.vstack([directions, -directions])
         found = project(problem, centre + _SIDESTEP * directions, directions)
         found = found[np.linalg.norm(found - centre, axis=1) < 10 * _SIDESTEP]
-        for species in community.species:
-            members = [community.states.index(state) for state in species.states]
-            found = found[np.abs(found[:, members]).max(axis=1) > 1e-6]
+        # A curve on which a species is absent belongs to a smaller community.
+        for members in community.groups:
+            found = found[np.abs(found[:, members]).max(axis=1) > ABSENT]
         return chart.outward(found[chart.allows(found)])
-
-
-def _size(community: Community) -> int:
-    return len(community.species)
 
 
 def _covers(new: Curve, old: Curve) -> bool:

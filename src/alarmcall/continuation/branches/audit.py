@@ -22,7 +22,12 @@ SETTINGS, SETTINGS_IF_EXACT = 21, 11
 
 # An irrational offset keeps the settings off the round numbers at which special points like to sit.
 _OFFSET = 0.4810324
+# Marks that differ by less than this share are one, since no setting could tell them apart.
 _TOO_CLOSE = 1e-10
+# A curve that stalls this near a limit has reached it.
+_AT_LIMIT = 10 * HOP
+# Past the end of a curve, a relative residual above this shows that the equations break off.
+_BROKEN = 1e-6
 
 
 class Audit:
@@ -36,10 +41,8 @@ class Audit:
     def first_values(self, count: int) -> np.ndarray:
         """Both ends of the range, and values spread evenly in it and in its chart."""
         limits = self.system.limits[:, -1:]
-        chart, shares = (
-            make_chart(limits, [None]),
-            (np.arange(count - 2) + _OFFSET) / (count - 2),
-        )
+        chart = make_chart(limits, [None])
+        shares = (np.arange(count - 2) + _OFFSET) / (count - 2)
         low, high = chart.inward(limits)
         even = limits[0] + shares[::2] * np.ptp(limits)
         return np.concatenate(
@@ -152,13 +155,12 @@ def loose_ends(system: System, track: Track) -> tuple[list[str], list[str]]:
         if end not in ("stalled", "endless") or not chart.allows(y):
             continue
         place = f"'{track.community.name}' at {describe(system, track.community, chart.outward(y))}"
-        if np.abs(y - chart.inward(chart.limits)).min() < 10 * HOP:
+        if np.abs(y - chart.inward(chart.limits)).min() < _AT_LIMIT:
             continue
         probes = y + 30 * HOP * np.array([-heading, heading])
-        before, after = np.abs(curve.problem(probes)[0] / curve.problem.row_sizes(probes[:1])).max(
-            axis=1
-        )
-        if end == "stalled" and not after < 1e-6 + 100 * before:
+        residuals = curve.problem(probes)[0] / curve.problem.row_sizes(probes[:1])
+        before, after = np.abs(residuals).max(axis=1)
+        if end == "stalled" and not after < _BROKEN + 100 * before:
             notes.append(f"A branch of {place} ends, as the equations jump or are undefined there.")
         else:
             gaps.append(f"The engine gave up on a branch of {place}.")

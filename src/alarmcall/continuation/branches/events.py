@@ -5,14 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from alarmcall.continuation.curves.edges import Edges
-from alarmcall.continuation.curves.geometry import SAME, Curve
+from alarmcall.continuation.curves.geometry import Curve
 from alarmcall.continuation.curves.zeros import by_place, find_zeros
 from alarmcall.continuation.stability import spectrum
 from alarmcall.continuation.system import System
+from alarmcall.continuation.tolerances import FLAT, SAME, SHARP
 from alarmcall.models.communities import Community, Species
 
 # How far from a crossing a curve may mislocate it.
 _BESIDE = 0.02
+# The rounding error of the parameter in the chart, and a rise in it that is clearly more.
+_NUDGE, _CLEAR_RISE = 1e-14, 3e-14
+# Rounding splits a double real eigenvalue by its square root. A pair that is complex by this many
+# times the noise is truly so.
+_SPLIT = 1e7
+# A turn with a zero eigenvalue that is located this well is a true fold, though beside a crossing.
+_TRUE_FOLD = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,19 +54,23 @@ class Event:
 
 
 def find_events(system: System, community: Community, curve: Curve) -> list[Event]:
-    """Locate the events of a curve, in order along it."""
+    """Locate the events of a curve, in order along it.
+
+    The test functions are the distance to each edge, each absent species' rate of invasion, the
+    residents' real parts from the largest down, and last the parameter's share of the tangent.
+    """
     chart, own = curve.problem.chart, len(community.states)
-    edges = Edges.of(chart, [community.states.index(each.states[0]) for each in community.species])
+    edges = Edges.of(chart, [members[0] for members in community.groups])
     count = len(edges.columns)
     # The order is that of exactness, for the first zero of a place gives its point.
     roles = ["edge"] * count + ["invader"] * len(community.absent) + ["resident"] * own
 
-    tilt = np.inf if curve.upright else 1e-11
-    nudge = 1e-14 * np.eye(own + 1)[-1]
+    tilt = np.inf if curve.upright else SHARP
+    nudge = _NUDGE * np.eye(own + 1)[-1]
 
     def tests(y: np.ndarray, tangents: np.ndarray, only: int = -1) -> tuple[np.ndarray, np.ndarray]:
         values, noise = np.zeros((2, len(y), len(roles) + 1))
-        values[:, :count], noise[:, :count] = y[:, edges.columns] - edges.marks, 1e-12
+        values[:, :count], noise[:, :count] = y[:, edges.columns] - edges.marks, FLAT
         values[:, -1], noise[:, -1] = tangents[:, -1], tilt
         if 0 <= only < count or only == len(roles):
             return values, noise
@@ -73,11 +85,10 @@ def find_events(system: System, community: Community, curve: Curve) -> list[Even
 
     events = []
     for zeros in by_place(find_zeros(curve, tests)):
-        best = min(zeros, key=lambda zero: (max(zero.error, 1e-11), zero.test))
+        best = zeros[0]
         point = edges.snapped(best.point, zeros)
         vanishing = []
-        for species in community.species:
-            members = [community.states.index(state) for state in species.states]
+        for species, members in zip(community.species, community.groups, strict=True):
             if not point[members].all() and np.abs(best.point[members]).max() < SAME + best.error:
                 point[members] = 0.0
                 vanishing.append(species)
@@ -87,8 +98,7 @@ def find_events(system: System, community: Community, curve: Curve) -> list[Even
         modes = [i for i in range(own) if i + len(community.absent) in smooth]
         there = spectrum(system, community, point[None])
         turning = np.abs(there.eigenvalues[0, modes].imag)
-        # A double real eigenvalue splits by the square root of the rounding error.
-        complex_ = turning > 1e7 * there.noise[0, modes]
+        complex_ = turning > _SPLIT * there.noise[0, modes]
         events.append(
             Event(
                 position=best.position,
@@ -119,12 +129,13 @@ def adopt_crossings(curve: Curve, events: list[Event], others: list[Event]) -> N
         if np.isnan(position):
             continue
         near = [event for event in events if abs(event.position - position) < _BESIDE]
+        # What this curve found nearby that is only a blurred view of the same crossing.
         vague = [
             event
             for event in near
             if not (event.frequency or event.invaders or event.vanishing)
             and (event.turns or event.real or event.abrupt)
-            and (not event.real or event.error > max(1e-9 * event.turns, 30 * other.error))
+            and (not event.real or event.error > max(_TRUE_FOLD * event.turns, 30 * other.error))
         ]
         there = [event for event in near if abs(event.position - position) < SAME + 3 * other.error]
         if any(event not in vague for event in there):
@@ -139,12 +150,13 @@ def _turns_back(curve: Curve, position: float, level: float, folds: list[float])
     """Whether the parameter leaves ``level`` the same way on both sides, folds apart."""
     offsets, rises = curve.positions - position, curve.points[:, -1] - level
     if curve.closed:
-        offsets = (offsets + curve.positions[-1] / 2) % curve.positions[-1] - curve.positions[
-            -1
-        ] / 2
+        length = curve.positions[-1]
+        offsets = (offsets + length / 2) % length - length / 2
     # Stay nearer than any fold, and far enough off for the difference to be more than rounding.
     clear = min((abs(fold - position) for fold in folds), default=np.inf)
-    offsets = np.append(offsets[np.abs(rises) > 3e-14 * max(1, abs(level))], [-np.inf, np.inf])
+    offsets = np.append(
+        offsets[np.abs(rises) > _CLEAR_RISE * max(1, abs(level))], [-np.inf, np.inf]
+    )
     nearest = [offsets[offsets < 0].max(), offsets[offsets > 0].min()]
     if curve.upright or not np.isfinite(nearest).all():
         return False

@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from alarmcall.continuation.system import System
+from alarmcall.continuation.tolerances import SINGULAR
 from alarmcall.models.calculus import directional
 from alarmcall.models.communities import Community
 from alarmcall.models.generated.codegen import numpy_function
@@ -46,7 +47,8 @@ def first_lyapunov(
         return np.nan, "degenerate"
     terms = p * np.array([form(q, q, q.conj()), -2 * form(q, steady), form(q.conj(), doubled)])
     total = terms.sum().real
-    if not abs(total) > 1e-10 * np.abs(terms).sum():
+    # A sum that cancels this far has no sign, as at a centre.
+    if not abs(total) > SINGULAR * np.abs(terms).sum():
         return total / (2 * frequency), "degenerate"
     return total / (2 * frequency), "supercritical" if total < 0 else "subcritical"
 

@@ -1,5 +1,6 @@
 """Naming the special points of a diagram, from the events of all the curves that meet there."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,8 +8,8 @@ import numpy as np
 from alarmcall.continuation.branches.atlas import Atlas, Track
 from alarmcall.continuation.branches.events import Event
 from alarmcall.continuation.branches.hopf import first_lyapunov
-from alarmcall.continuation.curves.geometry import SAME
 from alarmcall.continuation.system import System
+from alarmcall.continuation.tolerances import SAME
 from alarmcall.models.communities import Community, Species
 
 Meeting = list[tuple[Track, Event]]
@@ -35,17 +36,16 @@ def special_points(atlas: Atlas) -> list[SpecialPoint]:
     """List the special points within the limits, by rising value of the parameter."""
     points = [point for meeting in _meetings(atlas) for point in _named(atlas.system, meeting)]
     width = np.ptp(atlas.system.limits[:, -1])
-    # Rounded, so that mirror images come in the same order on every engine.
-    return sorted(
-        points, key=lambda each: (round(each.point[-1] / width, 9), *_rounded(-each.point))
-    )
+    return sorted(points, key=lambda p: (round(p.point[-1] / width, 9), *sort_key(-p.point)))
 
 
-def _rounded(values: np.ndarray) -> list[float]:
-    return [float(f"{value:.7g}") for value in values]
+def sort_key(values: Iterable[float], digits: int = 7) -> list[float]:
+    """Round values, so that mirror images come in the same order on every engine."""
+    return [float(f"{value:.{digits}g}") for value in values]
 
 
 def _meetings(atlas: Atlas) -> list[Meeting]:
+    """Group the events of all tracks that lie at one point, to within their errors."""
     system = atlas.system
     chart = atlas.chart(system.communities[-1])
     meetings: list[tuple[np.ndarray, Meeting]] = []
@@ -65,6 +65,7 @@ def _meetings(atlas: Atlas) -> list[Meeting]:
 
 
 def _named(system: System, meeting: Meeting) -> list[SpecialPoint]:
+    """The special points at one meeting. There may be several, or none."""
     # An eigenvalue's zero is more exact than a turn, and absent states are exactly zero.
     track, best = min(
         meeting, key=lambda m: (len(m[0].community.states), not m[1].real, m[1].error)

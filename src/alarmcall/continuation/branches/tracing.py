@@ -7,7 +7,7 @@ import numpy as np
 from alarmcall.continuation.branches.atlas import Atlas
 from alarmcall.continuation.branches.audit import SETTINGS, SETTINGS_IF_EXACT, Audit, loose_ends
 from alarmcall.continuation.branches.branch import Branch, cut
-from alarmcall.continuation.branches.special_points import SpecialPoint, special_points
+from alarmcall.continuation.branches.special_points import SpecialPoint, sort_key, special_points
 from alarmcall.continuation.engines.protocol import Engine
 from alarmcall.continuation.equilibria.elimination import critical_values
 from alarmcall.continuation.equilibria.multistart import roam
@@ -15,6 +15,7 @@ from alarmcall.continuation.stability import singular_note, spectrum
 from alarmcall.continuation.system import System
 from alarmcall.errors import ComputationError
 
+# Each round audits between the special points that the last one found.
 _MAX_ROUNDS = 8
 
 
@@ -77,7 +78,7 @@ def _in_order(system: System, branches: list[Branch]) -> list[Branch]:
     """An order and a direction that do not depend on the engine or the seeds."""
 
     def key(point: np.ndarray) -> list[float]:
-        return [float(f"{value:.6g}") for value in (point[-1], *-point[:-1])]
+        return sort_key((point[-1], *-point[:-1]), 6)
 
     turned = [
         each if key(each.points[0]) <= key(each.points[-1]) else each.reversed()

@@ -15,6 +15,10 @@ from alarmcall.continuation.curves.geometry import Curve, project, unit
 _NODES = chebyshev.chebpts1(12)
 _FIT = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
 _DERIVATIVE = chebyshev.chebder(np.eye(len(_NODES)))
+# On a smooth curve the last coefficients are far below this share of the arc's radius.
+_CORNER = 1e-4
+# The relative residual that a fit leaves along one curve. A leap between two leaves more.
+_SOUND = 2e-12
 
 
 @dataclass(frozen=True)
@@ -30,7 +34,7 @@ class Arc:
         """An estimate of its distance from the curve; infinite if a node could not be placed."""
         tail = float(np.abs(self.coefficients[-2:]).max())
         # Across a corner the coefficients hardly fall, and the last ones understate the miss.
-        tail = max(tail, self.radius) if tail > 1e-4 * self.radius else tail
+        tail = max(tail, self.radius) if tail > _CORNER * self.radius else tail
         return tail if np.isfinite(tail) else np.inf
 
     def __call__(self, s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -57,4 +61,4 @@ def is_sound(curve: Curve, arc: Arc) -> bool:
         return False
     points = arc(np.linspace(-1, 1, 24))[0]
     residuals = np.abs(curve.problem(points)[0]) / curve.problem.row_sizes(points)
-    return bool(np.nan_to_num(residuals).max(initial=0) < 2e-12)
+    return bool(np.nan_to_num(residuals).max(initial=0) < _SOUND)

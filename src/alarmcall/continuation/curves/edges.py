@@ -7,6 +7,9 @@ import numpy as np
 from alarmcall.continuation.chart import Chart
 from alarmcall.continuation.curves.zeros import Zero
 
+# Rounding would leave 1e-19 where a signed value is zero. Below this it is set to zero.
+_NOUGHT = 1e-15
+
 
 @dataclass(frozen=True)
 class Edges:
@@ -32,8 +35,7 @@ class Edges:
         """A point in the model's units, exactly on the edges whose tests, the first, are zero."""
         signed = self.chart.limits[0] < 0
         signed[-self.chart.varied :] = True
-        # Rounding would leave 1e-19 where a signed value is zero.
-        point = self.chart.outward(np.where(signed & (np.abs(y) < 1e-15), 0.0, y))
+        point = self.chart.outward(np.where(signed & (np.abs(y) < _NOUGHT), 0.0, y))
         for zero in zeros:
             if zero.test < len(self.columns):
                 point[self.columns[zero.test]] = self.values[zero.test]

@@ -8,25 +8,25 @@ import numpy as np
 
 from alarmcall.continuation.chart import MARGIN, Charted
 from alarmcall.continuation.curves.arcs import arc_at, is_sound
-from alarmcall.continuation.curves.geometry import (
-    FLAT,
-    SAME,
-    Curve,
-    null_space,
-    orient,
-    project,
-    unit,
-)
+from alarmcall.continuation.curves.geometry import Curve, null_space, orient, project, unit
 from alarmcall.continuation.engines.protocol import Engine, Run
 from alarmcall.continuation.equations import least_norm
+from alarmcall.continuation.tolerances import FLAT, SAME
 
+# The usual step, which changes a density by about 6%.
 STEP = 0.06
-MAX_POINTS = 20_000
-
-_SHORTEST = 3e-8
-_SHRINK = 6.0
+# A curve that needs more points or runs than these is called endless.
+MAX_POINTS, _MAX_RUNS = 20_000, 200
+# After trouble the step shrinks by this factor, down to where its ends are the same point.
+_SHRINK, _SHORTEST = 6.0, 3e-8
+# The points asked for at the usual step, and at a shorter one, which should soon grow again.
 _LONG_RUN, _SHORT_RUN = 400, 24
-_MAX_RUNS = 200
+# An engine stops about this near to the side of the box.
+_AT_BOX = 1e-3
+# A dip of the determinant's logarithm by this much, a factor of two, may hide a crossing.
+_DIP = 0.7
+# A heading whose cosine with the last is within this of −1 leads back the way the curve came.
+_REVERSED = 1e-6
 # The cosine of the largest angle between a chord and the tangents at its ends.
 _STRAIGHT = np.cos(0.15)
 # How far past a corner to look for the rest of the curve.
@@ -48,9 +48,10 @@ def follow(engine: Engine, problem: Charted, start: np.ndarray) -> Curve:
 
 
 def _one_way(engine: Engine, problem: Charted, start: np.ndarray, tangent: np.ndarray) -> Curve:
+    """Ask for run after run. After one that is cut short, try shorter steps, and at last a hop."""
     points, tangents, step, end = start[None], tangent[None], STEP, "endless"
     for _ in range(_MAX_RUNS):
-        if problem.chart.room(points[-1]) < 1e-3:
+        if problem.chart.room(points[-1]) < _AT_BOX:
             end = "box"
             break
         if len(points) > MAX_POINTS:
@@ -62,10 +63,8 @@ def _one_way(engine: Engine, problem: Charted, start: np.ndarray, tangent: np.nd
             points = np.vstack([points, new.points[1:closing], start])
             tangents = np.vstack([tangents, new.tangents[1:closing], tangent])
             return Curve(problem, points, tangents, ("closed", "closed"))
-        points, tangents = (
-            np.vstack([points, new.points[1:]]),
-            np.vstack([tangents, new.tangents[1:]]),
-        )
+        points = np.vstack([points, new.points[1:]])
+        tangents = np.vstack([tangents, new.tangents[1:]])
         if len(new.points) >= count:
             step = min(STEP, step * _SHRINK)
         elif _asymptotic(points, problem.chart.varied):
@@ -120,9 +119,10 @@ def _vetted(run: Run, raw: np.ndarray) -> Curve:
 
 
 def _dips(volumes: np.ndarray) -> np.ndarray:
+    """The points at which the logarithm of the determinant has a marked minimum."""
     with np.errstate(invalid="ignore"):
         falls, rises = volumes[:-2] - volumes[1:-1], volumes[2:] - volumes[1:-1]
-        return 1 + np.flatnonzero((falls >= 0) & (rises >= 0) & (falls + rises > 0.7))
+        return 1 + np.flatnonzero((falls >= 0) & (rises >= 0) & (falls + rises > _DIP))
 
 
 def _closing(run: Curve, start: np.ndarray, tangent: np.ndarray, first: bool) -> int | None:
@@ -138,7 +138,11 @@ def _closing(run: Curve, start: np.ndarray, tangent: np.ndarray, first: bool) ->
 
 
 def _hop(curve: Curve) -> tuple[np.ndarray, ...] | None:
-    """Find where the curve goes on beyond a corner, such as max and min make."""
+    """Find where the curve goes on beyond a corner, such as max and min make.
+
+    Probes on a small sphere around the last point fall onto whatever curve is nearest. Of those
+    that land about a hop away, and not on the part already traced, the straightest is taken.
+    """
     problem, point, tangent = curve.problem, curve.points[-1], curve.tangents[-1]
     rng = np.random.default_rng(0)
     directions = unit(np.vstack([tangent, rng.normal(size=(16 + 8 * len(point), len(point)))]))
@@ -152,7 +156,7 @@ def _hop(curve: Curve) -> tuple[np.ndarray, ...] | None:
     onward = orient(problem, probes, away)[0]
     good = (np.abs(step).max(axis=1) < HOP / 1e4) & (distance > HOP / 4) & (distance < 4 * HOP)
     # The way back is no way on.
-    good &= onward @ tangent > -1 + 1e-6
+    good &= onward @ tangent > -1 + _REVERSED
     offsets, chords = probes[:, None] - curve.points[:-1], np.diff(curve.points, axis=0)
     shares = np.clip((offsets * chords).sum(axis=2) / (chords**2).sum(axis=1), 0, 1)
     good &= (np.linalg.norm(offsets - shares[:, :, None] * chords, axis=2) > HOP / 20).all(axis=1)

@@ -7,11 +7,17 @@ import numpy as np
 
 from alarmcall.continuation.chart import Charted
 from alarmcall.continuation.equations import solve
+from alarmcall.continuation.tolerances import FLAT, OFF_CENTRE, SAME, SCATTER
 
-# Points closer than this are the same point.
-SAME = 1e-7
-# A parameter that changes by less than this along a stretch of curve is constant there.
-FLAT = 1e-12
+# Newton's method squares the error. So it stops after a step below this share of a coordinate,
+# kept between the least and the most that follow: the next would be lost in rounding.
+_LAST_STEP, _LAST_STEP_LIMITS = 1e-5, (1e-22, 1e-10)
+# A point that moves further than this from its guess has landed on another curve.
+_ASTRAY = 0.01
+# A curve stays within this share of a chord's length from it, plus the second for short chords.
+_BULGE, _LEAST_BULGE = 0.1, 1e-5
+# Between two copies of one root the residuals are only the rounding of their last operations.
+_NO_RIDGE = 5e-16
 
 
 def project(problem: Charted, guesses: np.ndarray, normals: np.ndarray) -> np.ndarray:
@@ -29,7 +35,7 @@ def project(problem: Charted, guesses: np.ndarray, normals: np.ndarray) -> np.nd
             points[active] += step
             size[active] = np.abs(step).max(axis=1)
             # A tiny density needs digits of its own, as under a square root.
-            enough = np.clip(1e-5 * np.abs(points[active]), 1e-22, 1e-10)
+            enough = np.clip(_LAST_STEP * np.abs(points[active]), *_LAST_STEP_LIMITS)
             active = active[(np.abs(step) > enough).any(axis=1)]
             if not len(active):
                 break
@@ -67,6 +73,7 @@ def unit(vectors: np.ndarray) -> np.ndarray:
 
 
 def _bordered(matrix: np.ndarray, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Scale each Jacobian's rows to one, and add a normal as a last row. Return the scales too."""
     weights = np.abs(matrix).max(axis=2, initial=0)
     weights[weights == 0] = 1.0
     return np.concatenate([matrix / weights[:, :, None], normals[:, None]], axis=1), weights
@@ -116,7 +123,7 @@ class Curve:
         """The points of the curve at these positions; NaN where one cannot be found."""
         guesses, tangents = self.guess(positions)
         points = project(self.problem, guesses, tangents)
-        points[np.linalg.norm(points - guesses, axis=1) > 0.01] = np.nan
+        points[np.linalg.norm(points - guesses, axis=1) > _ASTRAY] = np.nan
         return points
 
     def find(self, queries: np.ndarray, tolerance: float = SAME) -> np.ndarray:
@@ -127,13 +134,14 @@ class Curve:
         if len(self.points) < 2:
             found[np.abs(queries - self.points).max(axis=1) < tolerance] = 0.0
             return found
+        # First the chords that each query lies beside, then the curve's own point abreast of it.
         starts, lengths = self.points[:-1], np.diff(self.positions)
         chords = np.diff(self.points, axis=0) / lengths[:, None]
         along = queries @ chords.T - (starts * chords).sum(axis=1)
         squares = (
             (queries**2).sum(axis=1)[:, None] - 2 * queries @ starts.T + (starts**2).sum(axis=1)
         )
-        slack = 0.1 * lengths + 1e-5
+        slack = _BULGE * lengths + _LEAST_BULGE
         near = (along > -slack) & (along < lengths + slack) & (squares - along**2 < slack**2)
         rows, segments = np.nonzero(near)
         if len(rows):
@@ -154,10 +162,12 @@ class Curve:
         """Whether two roots are one. Rounding may part them, but leaves no ridge between them."""
         distance = np.abs(points - others).max(axis=1)
         same = distance < tolerance
-        if len(near := np.flatnonzero(~same & (distance < 1e-3))):
-            between = self.problem.chart.outward(points[near] + 0.382 * (others - points)[near])
+        if len(near := np.flatnonzero(~same & (distance < SCATTER))):
+            between = self.problem.chart.outward((points + OFF_CENTRE * (others - points))[near])
             residuals = np.abs(self.problem.equations(between)[0])
-            same[near] = (residuals <= 5e-16 * self.problem.equations.gross(between)).all(axis=1)
+            same[near] = (residuals <= _NO_RIDGE * self.problem.equations.gross(between)).all(
+                axis=1
+            )
         return same
 
     def holds(self, points: np.ndarray) -> np.ndarray:

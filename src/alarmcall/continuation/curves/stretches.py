@@ -4,12 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from alarmcall.continuation.curves.geometry import FLAT, SAME, Curve, unit
+from alarmcall.continuation.curves.geometry import Curve, unit
+from alarmcall.continuation.tolerances import FLAT, SAME
 
 # A drawn line looks smooth if it turns by less than this at each point.
 _SMOOTH = np.cos(np.radians(4))
-_WIDEST_STEP = 0.015
+# A step is at most the first share of the range. Below the second share of the curve's extent,
+# about a pixel, its bends do not show.
+_WIDEST_STEP, _PIXEL = 0.015, 1e-3
 _MOST_POINTS = 2000
+# A traced point within this share of a step from a marked one is left out.
+_CROWDED = 0.02
+# A part that ends this near the side of the box, far beyond any limit, goes to infinity.
+_AT_INFINITY = 1e-2
 
 
 @dataclass(frozen=True)
@@ -34,7 +41,7 @@ def stretches(
     count = len(curve.points) - curve.closed
     spacing = np.gradient(curve.positions)[:count, None]
     # A point right beside a crossing is the least exact, and adds nothing.
-    plain = (np.abs(curve.positions[:count, None] - where) > 0.02 * spacing + SAME).all(axis=1)
+    plain = (np.abs(curve.positions[:count, None] - where) > _CROWDED * spacing + SAME).all(axis=1)
     positions = np.concatenate([curve.positions[:count][plain], where])
     points = np.vstack([chart.outward(curve.points[:count][plain]), marked])
     marks = np.concatenate([np.full(plain.sum(), -1), np.arange(len(where))])
@@ -48,6 +55,7 @@ def stretches(
         order = turn % len(points)
         positions = positions[order] + length * (turn // len(points))
         points, marks, inside, ends = points[order], marks[order], inside[order], ends[order]
+    # A step is kept if both its ends are inside. Between two edges its middle must be too.
     kept = inside[:-1] & inside[1:]
     for i in np.flatnonzero(kept & (marks[:-1] >= 0) & (marks[1:] >= 0)):
         middle = curve.at(positions[i : i + 2].mean(keepdims=True))
@@ -58,7 +66,7 @@ def stretches(
     for first, last in zip(firsts, lasts, strict=True):
         span = np.arange(first, last + 1)
         y = chart.inward(points[span])
-        far = chart.room(y[[0, -1]]) < 1e-2
+        far = chart.room(y[[0, -1]]) < _AT_INFINITY
         far |= np.array([first == 0, last == len(points) - 1]) & (np.array(curve.ends) == "far")
         # Where a curve lies on its asymptote to within rounding, its stability cannot be told.
         drift = np.abs(y[:, None] - y[[0, -1]])[:, :, -chart.varied :].max(axis=2)
@@ -73,15 +81,16 @@ def stretches(
 def _densified(
     curve: Curve, positions: np.ndarray, points: np.ndarray, marks: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Halve the steps that would show as corners in the model's own units."""
     chart = curve.problem.chart
-    extent = np.ptp(points, axis=0) + 1e-7 * (np.abs(points).max(axis=0) + chart.scale)
+    extent = np.ptp(points, axis=0) + SAME * (np.abs(points).max(axis=0) + chart.scale)
     widest = _WIDEST_STEP * np.ptp(chart.limits[:, -chart.varied :], axis=0)
     for _ in range(7):
         steps = np.diff(points, axis=0)
         headings = unit(steps / extent)
         bent = (headings[:-1] * headings[1:]).sum(axis=1) < _SMOOTH
         coarse = np.append(bent, False) | np.append(False, bent)
-        coarse &= np.abs(steps / extent).max(axis=1) > 1e-3
+        coarse &= np.abs(steps / extent).max(axis=1) > _PIXEL
         coarse |= (np.abs(steps[:, -chart.varied :]) > widest).any(axis=1)
         # The stability between two special points needs a point to show it.
         coarse |= (marks[:-1] >= 0) & (marks[1:] >= 0)

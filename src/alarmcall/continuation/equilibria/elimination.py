@@ -18,11 +18,15 @@ from alarmcall.continuation.equilibria.roots import Continuum, Roots
 from alarmcall.continuation.system import System
 from alarmcall.models.communities import Community
 
+# Three times a double's digits, so that two roots which differ as doubles are told apart.
 _BITS = 160
 # Bézout's bound on the number of roots, above which elimination takes too long.
 _MAX_ROOTS = 100
 # The product of a resultant's degrees above which its discriminant takes too long.
 _MAX_DISCRIMINANT_WORK = 1600
+# The product of the two conditions' degrees above which free parameters make it take too long.
+MAX_FREE_WORK = 64
+# Enough to draw a continuum.
 _POINTS_PER_STRETCH = 40
 
 
@@ -90,7 +94,7 @@ def critical_values(system: System, community: Community) -> tuple[list[float], 
     first, second = first / shared, second / shared
     # A shared factor in the parameter alone marks a continuum at one value.
     curves = [(factor, 0) for factor in poly.square_free(shared) if not any(factor.degrees()[:2])]
-    if first.total_degree() * second.total_degree() > 64:
+    if first.total_degree() * second.total_degree() > MAX_FREE_WORK:
         return None
     for keep in range(len(community.states)):
         curves.append((first.resultant(second, 1 - keep), keep))
@@ -122,9 +126,7 @@ class _Plane:
         self.limits: list[tuple[float, float]] = [
             tuple(system.limits[:, state]) for state in community.states
         ] + [(0.5, 1.5)]
-        self.species = [
-            [community.states.index(state) for state in each.states] for each in community.species
-        ]
+        self.species = community.groups
 
     def solve(self) -> Roots:
         first, second = self.tops

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from alarmcall.continuation.equilibria.newton import TOLERANCE, RootFinder
+from alarmcall.continuation.equilibria.newton import RootFinder
 from alarmcall.continuation.equilibria.roots import Continuum, Roots
 from alarmcall.continuation.system import System
+from alarmcall.continuation.tolerances import NEARLY_SINGULAR, OFF_CENTRE, RESIDUAL, SCATTER, TINY
 from alarmcall.errors import InputError
 from alarmcall.models.communities import Community
 
@@ -13,6 +14,12 @@ MAX_ROOTS = 100
 # Starts in one round, shared among the settings, and the fewest for any one setting.
 # Small communities, which are cheap, get eight times as many.
 _BUDGET, _FEWEST = 150, 9
+# Two simple roots that differ by less than this share are copies of one.
+_COPY = 1e-9
+# A continuum this many powers of ten beyond the model's own numbers is an asymptote.
+_REMOTE_DECADES = 9
+# The relative length of the walk that shows a root to lie on a continuum.
+_WALK = 0.03
 
 
 def search(
@@ -36,6 +43,7 @@ def search(
     owners = np.repeat(np.arange(len(settings)), count)
 
     def attempt(states: np.ndarray, owners: np.ndarray) -> int:
+        """Converge from some starts, each at the setting that owns it. Count the new roots."""
         points, good = finder.converge(np.hstack([states, settings[owners]]))
         before = sum(map(len, found))
         points, owners = points[good], owners[good]
@@ -43,7 +51,7 @@ def search(
         # Where rates depend only on ratios, all states near zero or infinity seem to be roots.
         with np.errstate(divide="ignore"):
             remote = np.abs(np.log10(np.abs(points[:, : finder.size]).max(axis=1, initial=0)))
-        kept = ~lying | (remote < system.decades + 9)
+        kept = ~lying | (remote < system.decades + _REMOTE_DECADES)
         points, owners, lying = points[kept], owners[kept], lying[kept]
         for i in np.unique(owners):
             lines[i] = np.vstack([lines[i], points[lying & (owners == i)]])[:MAX_ROOTS]
@@ -101,11 +109,11 @@ def distinct(finder: RootFinder, points: np.ndarray) -> np.ndarray:
     kept: list[np.ndarray] = []
     while len(points) and len(kept) <= MAX_ROOTS:
         first = points[0]
-        gap = np.abs(points - first) / np.maximum(np.abs(points) + np.abs(first), 1e-300)
-        same = gap.max(axis=1) < 1e-9
-        if len(close := np.flatnonzero(~same & (gap.max(axis=1) < 1e-3))):
+        gap = np.abs(points - first) / np.maximum(np.abs(points) + np.abs(first), TINY)
+        same = gap.max(axis=1) < _COPY
+        if len(close := np.flatnonzero(~same & (gap.max(axis=1) < SCATTER))):
             # Copies of a multiple root scatter, but unlike two roots have no ridge between them.
-            same[close] = finder.error(first + 0.382 * (points[close] - first)) <= TOLERANCE
+            same[close] = finder.error(first + OFF_CENTRE * (points[close] - first)) <= RESIDUAL
         kept.append(first)
         points = points[~same]
     return np.array(kept).reshape(-1, points.shape[1])
@@ -173,11 +181,11 @@ def _on_continuum(finder: RootFinder, points: np.ndarray) -> np.ndarray:
         units[units == 0] = 1.0
         matrices = np.nan_to_num(finder.linearise(points, units)[1], posinf=1.0, neginf=-1.0)
     _, values, vectors = np.linalg.svd(matrices)
-    rows = np.flatnonzero(values[:, -1] < 1e-9)
+    rows = np.flatnonzero(values[:, -1] < NEARLY_SINGULAR)
     for sign in (1, -1) if len(rows) else ():
         moved = points[rows]
-        moved[:, : finder.size] += sign * 0.03 * units[rows] * vectors[rows, -1]
+        moved[:, : finder.size] += sign * _WALK * units[rows] * vectors[rows, -1]
         moved = finder.polish(moved, 6)
         distance = np.abs((moved - points[rows])[:, : finder.size] / units[rows]).max(axis=1)
-        lying[rows] |= (finder.error(moved) <= TOLERANCE) & (distance > 0.3 * 0.03 / finder.size)
+        lying[rows] |= (finder.error(moved) <= RESIDUAL) & (distance > 0.3 * _WALK / finder.size)
     return lying

@@ -7,14 +7,27 @@ import numpy as np
 
 from alarmcall.continuation.equations import Equations, least_norm, solve
 from alarmcall.continuation.system import System
+from alarmcall.continuation.tolerances import RESIDUAL, SINGULAR, TINY
 from alarmcall.models.communities import Community
 
-# A root's residuals are below this share of the terms that cancel in them.
-TOLERANCE = 2e-14
 # A species whose density changes no rate by this share is not there.
 _NEGLIGIBLE = 1e-11
 # How far a density can fall or rise in one step. It never changes sign.
 _FALL, _RISE = 0.95, 9.0
+# A relative residual or slope below this is slight: a root is near, or a species hardly matters.
+_SLIGHT = 1e-4
+# After a relative step or residual this small, one more step of Newton's would reach rounding.
+_NEARLY = 1e-9
+# A state that has shrunk or grown by this factor since its start is on its way to zero or infinity.
+_LOST = 1e25
+# A state that has shrunk to this share of its start is tried at exactly zero.
+_SHRUNK = 1e-7
+# Levenberg and Marquardt's damping, as shares of the squared residuals and of the squared slopes.
+_DAMPING, _LEAST_DAMPING = 1e-3, 1e-14
+# Terms that fall by this factor when the states are halved are ruled by one exponential.
+_SWAMPED = 1e5
+# The three kinds of step: see ``converge``.
+_SHORTENED, _CLIPPED, _DAMPED = range(3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,14 +61,9 @@ class RootFinder:
         return (self.limits[0, : self.free] < 0) | (np.arange(self.free) >= self.size)
 
     @cached_property
-    def groups(self) -> list[list[int]]:
-        """The columns of each species."""
-        return [list(map(self.community.states.index, s.states)) for s in self.community.species]
-
-    @cached_property
     def _solitary(self) -> np.ndarray:
         """Which free coordinates are densities that are species by themselves."""
-        return np.array([[i] in self.groups for i in range(self.free)]) & ~self.signed
+        return np.array([[i] in self.community.groups for i in range(self.free)]) & ~self.signed
 
     def units(self, points: np.ndarray, reach: np.ndarray | float = 0.0) -> np.ndarray:
         """The size of a unit step: a density itself, or more for what may pass through zero."""
@@ -72,7 +80,7 @@ class RootFinder:
         sizes = self.equations.gross(points) + slopes.sum(axis=2)
         sizes[sizes == 0] = 1.0
         sizes[np.isinf(sizes)] = np.nan
-        for members in self.groups:
+        for members in self.community.groups:
             if not self.system.deflated[self.community.states[members[0]]]:
                 # Divide by the species' total, or Newton falls into the root where it is absent.
                 total = points[:, members].sum(axis=1, keepdims=True)
@@ -98,8 +106,8 @@ class RootFinder:
         """
         points = starts.copy()
         reach = np.abs(starts[:, : self.free])
-        kinds = np.arange(len(points)) % 3 if varied else np.ones(len(points), int)
-        kinds = np.full(len(points), 2) if self.roaming else kinds
+        kinds = np.arange(len(points)) % 3 if varied else np.full(len(points), _CLIPPED)
+        kinds = np.full(len(points), _DAMPED) if self.roaming else kinds
         active, strikes = np.arange(len(points)), np.zeros(len(points), int)
         hopeless = False
         with np.errstate(all="ignore"):
@@ -110,17 +118,17 @@ class RootFinder:
                 units = self.units(points[active], reach[active])
                 residuals, matrix = self.linearise(points[active], units)
                 step = self._step(residuals, matrix, kinds[active])
-                hopeless = not (np.abs(residuals).max(axis=1) < 1e-4).any()
+                hopeless = not (np.abs(residuals).max(axis=1) < _SLIGHT).any()
                 moving = np.isfinite(step).all(axis=1)
                 points[active[moving], : self.free] += (step * units)[moving]
                 # A species that no longer matters, and is still pushed down, is not coming back.
-                fading = (step < -0.9) & (np.abs(matrix).max(axis=1) < 1e-4) & self._solitary
+                fading = (step < -0.9) & (np.abs(matrix).max(axis=1) < _SLIGHT) & self._solitary
                 strikes[active] = (strikes[active] + 1) * fading.any(axis=1)
                 moving &= strikes[active] < 3
                 # A root at zero is approached for ever; one at infinity is no root.
                 ratio = np.abs(points[active, : self.free]) / reach[active]
-                lost = ((ratio < 1e-25) | (ratio > 1e25)) & (reach[active] > 0)
-                relative = np.abs(step * units) > 1e-9 * np.abs(points[active, : self.free])
+                lost = ((ratio < 1 / _LOST) | (ratio > _LOST)) & (reach[active] > 0)
+                relative = np.abs(step * units) > _NEARLY * np.abs(points[active, : self.free])
                 active = active[moving & (relative & ~lost).any(axis=1) & ~self._gone(lost)]
             return self._accept(points, reach)
 
@@ -136,59 +144,64 @@ class RootFinder:
         return points
 
     def _gone(self, lost: np.ndarray) -> np.ndarray:
+        """Which points have lost every state of some species."""
         gone = np.zeros(len(lost), bool)
-        for members in self.groups:
+        for members in self.community.groups:
             gone |= lost[:, members].all(axis=1)
         return gone
 
     def _step(self, residuals: np.ndarray, matrix: np.ndarray, kinds: np.ndarray) -> np.ndarray:
+        """One step of each point's kind, in the units of ``linearise``."""
         step = np.empty((len(residuals), self.free))
-        damped = kinds == 2
+        damped = kinds == _DAMPED
         if not damped.all():
             step[~damped] = solve(matrix[~damped], -residuals[~damped])
         if damped.any():
             slopes, misses = matrix[damped], residuals[damped]
             transposed = slopes.swapaxes(1, 2)
-            damping = 1e-3 * (misses**2).sum(axis=1) + 1e-14 * (slopes**2).sum(axis=(1, 2))
-            normal = transposed @ slopes + (damping[:, None, None] + 1e-300) * np.eye(self.free)
+            damping = _DAMPING * (misses**2).sum(axis=1)
+            damping += _LEAST_DAMPING * (slopes**2).sum(axis=(1, 2))
+            normal = transposed @ slopes + (damping[:, None, None] + TINY) * np.eye(self.free)
             step[damped] = solve(normal, -(transposed @ misses[:, :, None])[:, :, 0])
         low, high = np.where(self.signed, -2.0, -_FALL), np.where(self.signed, 2.0, _RISE)
         excess = np.maximum(step / low, step / high).max(axis=1, keepdims=True)
         shortened = step / np.maximum(excess, 1.0)
-        return np.where(kinds[:, None] == 0, shortened, np.clip(step, low, high))
+        return np.where(kinds[:, None] == _SHORTENED, shortened, np.clip(step, low, high))
 
     def _accept(self, points: np.ndarray, reach: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Finish the points that are nearly roots, and say which are this community's."""
         errors = self.error(points)
         # A root at exactly zero never gets a small relative residual until it is put there.
-        small = np.abs(points[:, : self.size]) < 1e-7 * reach[:, : self.size]
+        small = np.abs(points[:, : self.size]) < _SHRUNK * reach[:, : self.size]
         for columns in [slice(0, self.size), *(slice(i, i + 1) for i in range(self.size))]:
             if len(rows := np.flatnonzero(small[:, columns].any(axis=1))):
                 trial = points[rows]
                 trial[:, columns] = np.where(small[rows, columns], 0.0, trial[:, columns])
-                better = self.error(trial) <= TOLERANCE
+                better = self.error(trial) <= RESIDUAL
                 points[rows[better]], errors[rows[better]] = trial[better], 0.0
-        near = np.flatnonzero((errors > TOLERANCE) & (errors < 1e-9))
+        near = np.flatnonzero((errors > RESIDUAL) & (errors < _NEARLY))
         if len(near):
             points[near] = self.polish(points[near], 3)
             errors[near] = self.error(points[near])
         inside = ((points >= self.limits[0]) & (points <= self.limits[1])).all(axis=1)
-        good = (errors <= TOLERANCE) & inside
+        good = (errors <= RESIDUAL) & inside
         good[good] = self._all_present(points[good]) & ~self._swamped(points[good])
         return points, good
 
     def _swamped(self, points: np.ndarray) -> np.ndarray:
         """Where one exponential drowns all other terms, every point seems to be a root."""
         halved = np.hstack([points[:, : self.size] / 2, points[:, self.size :]])
-        swamped = (self.equations.gross(points) > 1e5 * self.equations.gross(halved)).any(axis=1)
+        gross = self.equations.gross
+        swamped = (gross(points) > _SWAMPED * gross(halved)).any(axis=1)
         if swamped.any():
             matrices = self.linearise(points[swamped], self.units(points[swamped]))[1]
-            swamped[swamped] = np.linalg.svd(np.nan_to_num(matrices))[1][:, -1] < 1e-10
+            swamped[swamped] = np.linalg.svd(np.nan_to_num(matrices))[1][:, -1] < SINGULAR
         return swamped
 
     def _all_present(self, points: np.ndarray) -> np.ndarray:
         """Reject what belongs to a smaller community, or is only an asymptote."""
         present = np.ones(len(points), bool)
-        for members in self.groups:
+        for members in self.community.groups:
             present &= (points[:, members] != 0).any(axis=1)
         influence = np.abs(self.linearise(points, self.units(points))[1]).max(axis=1)
         for column in np.flatnonzero((influence[:, : self.size] < _NEGLIGIBLE).any(axis=0)):

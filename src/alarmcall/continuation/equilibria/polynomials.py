@@ -15,6 +15,8 @@ from alarmcall.models.language.functions import Choose
 
 # Above this total degree elimination takes too long, and a model is searched.
 MAX_DEGREE = 16
+# So it does with coefficients longer than this, as repeated powers of a decimal make.
+_MAX_BITS = 20_000
 
 RING = flint.fmpq_mpoly_ctx.get(("x", "y", "p", "q"), "lex")
 ONE = RING.constant(1)
@@ -84,7 +86,7 @@ def _lowest(top: Polynomial, bottom: Polynomial) -> Ratio:
     common = top.gcd(bottom)
     top, bottom = top / common, bottom / common
     lead = bottom.leading_coefficient()
-    too_long = max(top.leading_coefficient().height_bits(), lead.height_bits()) > 20_000
+    too_long = max(top.leading_coefficient().height_bits(), lead.height_bits()) > _MAX_BITS
     if too_long or max(top.total_degree(), bottom.total_degree()) > MAX_DEGREE:
         raise NotRational
     return top / lead, bottom / lead

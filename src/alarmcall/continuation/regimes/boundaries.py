@@ -15,7 +15,19 @@ from alarmcall.continuation.engines.protocol import Engine
 from alarmcall.continuation.regimes.extended import Extended, slope_sizes
 from alarmcall.continuation.stability import spectrum
 from alarmcall.continuation.system import System
+from alarmcall.continuation.tolerances import ABSENT, FLAT, ROUNDING, SINGULAR, TINY
 from alarmcall.models.communities import Community, Species
+
+# A point is on a curve if its parameters match to the first, and its states to the second.
+_SAME_PARAMETERS, _SAME_STATES = 1e-6, 0.02
+# The longest slide along a curve in one go: a little less than a step of the tracing.
+_SLIDE = 0.05
+# All along a curve of crossings, the Jacobian is this singular and the slack is this small.
+_STILL_SINGULAR, _NO_SLACK = 1e-7, 1e-8
+# At a cusp the parameters move at less than this share of their speed nearby.
+_STANDSTILL = 1e-4
+# A singular value above this is clearly not zero, even at a point located on a tangent.
+_REGULAR = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +57,10 @@ class Boundary:
         for _ in range(4):
             found, headings = curve.at(positions), curve.guess(positions)[1][:, -2:]
             misses = target[-2:] - found[:, -2:]
-            shifts = (misses * headings).sum(axis=1) / ((headings**2).sum(axis=1) + 1e-300)
-            positions = positions + np.clip(np.nan_to_num(shifts), -0.05, 0.05)
-        near = np.abs(found[:, shared] - target).max(axis=1) < 0.02
-        return bool((near & (np.abs(misses).max(axis=1) < 1e-6)).any())
+            shifts = (misses * headings).sum(axis=1) / ((headings**2).sum(axis=1) + TINY)
+            positions = positions + np.clip(np.nan_to_num(shifts), -_SLIDE, _SLIDE)
+        near = np.abs(found[:, shared] - target).max(axis=1) < _SAME_STATES
+        return bool((near & (np.abs(misses).max(axis=1) < _SAME_PARAMETERS)).any())
 
 
 def trace_boundary(
@@ -64,7 +76,7 @@ def trace_boundary(
     start = chart.inward(extended.start)
     values, vectors = null_space(problem, start)
     start = project(problem, start[None], vectors[-1])[0]
-    if not values[-1] > 1e-13 or not np.isfinite(start).all():
+    if not values[-1] > ROUNDING or not np.isfinite(start).all():
         return None
     curve = follow(engine, problem, start)
     if len(curve.points) < 2 or (
@@ -94,8 +106,8 @@ def _stays_crossing(system: System, community: Community, curve: Curve, extended
     points, units = chart.outward(inside)[:, _shared(community)], chart.stretch(inside)[:, :own]
     matrices = system.equations(community)(points)[1][:, :, :own] * units[:, None]
     matrices /= slope_sizes(system, community, points, units)[:, :, None]
-    singular = np.linalg.svd(np.nan_to_num(matrices))[1][:, -1] < 1e-7
-    return bool((np.abs(inside[:, extended.slack]) < 1e-8).all() and singular.all())
+    singular = np.linalg.svd(np.nan_to_num(matrices))[1][:, -1] < _STILL_SINGULAR
+    return bool((np.abs(inside[:, extended.slack]) < _NO_SLACK).all() and singular.all())
 
 
 def _marks(
@@ -108,7 +120,7 @@ def _marks(
 
     def tests(y: np.ndarray, tangents: np.ndarray, only: int = -1) -> tuple[np.ndarray, np.ndarray]:
         z = chart.outward(y)
-        values, noise = [y[:, edges.columns] - edges.marks], [np.full((len(y), count), 1e-12)]
+        values, noise = [y[:, edges.columns] - edges.marks], [np.full((len(y), count), FLAT)]
         if 0 <= only < count:
             return values[0], noise[0]
         if kind == "fold":
@@ -116,10 +128,11 @@ def _marks(
             modes = spectrum(system, community, z[:, shared])
             own = modes.eigenvalues[:, : modes.residents]
             own = np.take_along_axis(own, np.abs(own).argsort(axis=1), axis=1)
+            # The sign of the product of all but the fold's own eigenvalue, without overflow.
             sign = np.sign(np.cos(np.angle(own[:, 1:]).sum(axis=1)))
             second = sign * np.abs(own[:, :2].sum(axis=1)) if modes.residents > 1 else sign
             values += [tangents[:, -2:], second[:, None]]
-            noise += [np.full((len(y), 2), 1e-10), 10 * modes.noise[:, :1]]
+            noise += [np.full((len(y), 2), SINGULAR), 10 * modes.noise[:, :1]]
         elif kind == "hopf":
             coefficients = np.full(len(y), np.nan)
             for i in np.flatnonzero(chart.allows(y) & (z[:, -3] > 0)):
@@ -130,7 +143,7 @@ def _marks(
 
     marks = []
     for zeros in by_place(find_zeros(curve, tests)):
-        best = min(zeros, key=lambda zero: (max(zero.error, 1e-11), zero.test))
+        best = zeros[0]
         point = edges.snapped(best.point, zeros)
         found = {zero.test - count for zero in zeros if not zero.abrupt}
         name = ""
@@ -150,7 +163,7 @@ def _marks(
 def _stands_still(curve: Curve, zero: Zero) -> bool:
     """Whether both parameters stop, and not only one."""
     around = curve.tangents[np.abs(curve.positions - zero.position).argsort()[:3], -2:]
-    return bool(np.hypot(*zero.tangent[-2:]) < 1e-4 * np.linalg.norm(around, axis=1).max())
+    return bool(np.hypot(*zero.tangent[-2:]) < _STANDSTILL * np.linalg.norm(around, axis=1).max())
 
 
 def _is_plain(system: System, community: Community, chart: Chart, y: np.ndarray) -> bool:
@@ -158,10 +171,8 @@ def _is_plain(system: System, community: Community, chart: Chart, y: np.ndarray)
     equations, shared = system.equations(community), _shared(community)
     point = chart.outward(y)[shared]
     matrix = equations(point)[1] * chart.stretch(y)[shared]
-    matrix = np.nan_to_num(
-        matrix / (equations.gross(point) + np.abs(matrix).sum(axis=1) + 1e-300)[:, None]
-    )
-    members = [[community.states.index(i) for i in each.states] for each in community.species]
-    present = all(np.abs(y[each]).max() > 1e-6 for each in members)
+    sizes = equations.gross(point) + np.abs(matrix).sum(axis=1) + TINY
+    matrix = np.nan_to_num(matrix / sizes[:, None])
+    present = all(np.abs(y[each]).max() > ABSENT for each in community.groups)
     second = np.linalg.svd(matrix[:, :-2])[1][-2:-1]
-    return present and bool((second > 1e-8).all() and np.linalg.svd(matrix)[1][-1] > 1e-8)
+    return present and bool((second > _REGULAR).all() and np.linalg.svd(matrix)[1][-1] > _REGULAR)

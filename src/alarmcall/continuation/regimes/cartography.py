@@ -16,7 +16,10 @@ from alarmcall.continuation.regimes.outcomes import Census
 from alarmcall.continuation.system import System
 from alarmcall.models.communities import Community, Species
 
+# The most short diagrams that each stage of the exploration may trace.
 _MAX_TRANSECTS = 60
+# A curve that stalls this near an edge of the chart has reached it.
+_AT_EDGE = 1e-4
 _CROSSINGS = ("pitchfork", "transcritical", "branch-point")
 
 
@@ -42,6 +45,7 @@ class Cartographer:
     def explore(self) -> None:
         """Cross the whole map once each way, then wherever a change has no curve yet."""
         rows, columns = self.census.shape
+        # Off the middle, where a symmetric model has its most degenerate points.
         self._across(self._cells[round(0.43 * (rows - 1))], 0)
         self._across(self._cells[:, round(0.57 * (columns - 1))], 1)
         # A curve can hide beside another, so each kind of change is crossed once, the rarest first.
@@ -79,7 +83,7 @@ class Cartographer:
         for each in self.boundaries:
             chart = each.curve.problem.chart
             for end, y in zip(each.curve.ends, each.curve.points[[0, -1]], strict=True):
-                at_edge = np.abs(y - chart.inward(chart.limits)).min() < 1e-4
+                at_edge = np.abs(y - chart.inward(chart.limits)).min() < _AT_EDGE
                 if end in ("stalled", "endless") and chart.allows(y) and not at_edge:
                     point = chart.outward(y)[[*range(len(each.community.states)), -2, -1]]
                     place = describe(self.system, each.community, point)
@@ -92,9 +96,8 @@ class Cartographer:
         """One pair of neighbouring cells for each way in which such a pair can differ."""
         kinds: dict[frozenset[bytes], list[np.ndarray]] = {}
         prints = self.census.fingerprints.T
-        for pair in self._pairs[
-            (prints[self._pairs[:, 0]] != prints[self._pairs[:, 1]]).any(axis=1)
-        ]:
+        differing = (prints[self._pairs[:, 0]] != prints[self._pairs[:, 1]]).any(axis=1)
+        for pair in self._pairs[differing]:
             kinds.setdefault(frozenset(prints[cell].tobytes() for cell in pair), []).append(pair)
         return [pairs[len(pairs) // 2] for pairs in sorted(kinds.values(), key=len)]
 

@@ -16,8 +16,16 @@ from alarmcall.continuation.chart import Chart, Charted, make_chart
 from alarmcall.continuation.equations import Equations, Kernel, kernel
 from alarmcall.continuation.stability import gross_rates
 from alarmcall.continuation.system import System
+from alarmcall.continuation.tolerances import SINGULAR, TINY
 from alarmcall.models.calculus import directional
 from alarmcall.models.communities import Community, Species
+
+# Where all of a condition's slopes vanish, this share of its terms serves as their size.
+_LEAST_SLOPE = 1e-6
+# A signed state below this share of its typical size is passing through zero.
+_PASSING_ZERO = 1e-9
+# At a pitchfork, less than this share of the conditions' bend lies along the left null vector.
+_MIRRORED = 1e-3
 
 
 @dataclass(frozen=True)
@@ -37,7 +45,8 @@ def slope_sizes(
     equations, own = system.equations(community), list(community.states)
     sizes = gross_rates(system.kernel)(*equations.arguments(points))
     slopes = (np.abs(equations(points)[1][..., : len(own)]) * units[..., None, :]).sum(axis=-1)
-    return slopes + sizes[..., system.size :][..., own] * units + 1e-6 * sizes[..., own] + 1e-300
+    diagonal = sizes[..., system.size :][..., own] * units
+    return slopes + diagonal + _LEAST_SLOPE * sizes[..., own] + TINY
 
 
 class Extender:
@@ -52,14 +61,13 @@ class Extender:
         self.units = np.ones(size)
         typical = np.abs(samples[:, :-2]).max(axis=0)
         fallback = np.where(typical > 0, typical, 1.0)
-        tiny = (np.abs(point[:-2]) < 1e-9 * fallback) & (system.limits[0, self.own] < 0)
+        tiny = (np.abs(point[:-2]) < _PASSING_ZERO * fallback) & (system.limits[0, self.own] < 0)
         self.units[self.own] = np.where(tiny | (point[:-2] == 0), fallback, np.abs(point[:-2]))
         plain, every = system.equations(community), tuple(range(size))
         whole = np.where(np.isin(np.arange(size + 2), plain.unknowns), 0, community.nil)
         whole = whole + system.whole(community, point)
-        self.matrix = Equations(system.kernel, every, (*every, size, size + 1), plain.values)(
-            whole
-        )[1]
+        everything = Equations(system.kernel, every, (*every, size, size + 1), plain.values)
+        self.matrix = everything(whole)[1]
         self.block = self.matrix[np.ix_(self.own, self.own)] * self.units[self.own]
         self.weights = np.ones(size)
         self.weights[self.own] = 1 / slope_sizes(system, community, point, self.units[self.own])
@@ -104,7 +112,7 @@ class Extender:
         """
         size = self.system.size
         left, right, values = self._singular_vectors()
-        count = max(1, int((values < 1e-10).sum()))
+        count = max(1, int((values < SINGULAR).sum()))
         slack = list(range(size, size + count))
         fixed = [self._spread(each) for each in (self.point[:-2], *right[-count:])]
         yield self._assembled(
@@ -120,12 +128,12 @@ class Extender:
         A diagram may not see a pitchfork turn if its prongs span next to nothing of the parameter.
         """
         left, right, values = self._singular_vectors()
-        if len(values) < 2 or values[-2] < 1e-10:
+        if len(values) < 2 or values[-2] < SINGULAR:
             return False
         step = np.append(0.1 * right[-1] * self.units[self.own], [0, 0])
         matrices = self.system.equations(self.community)(self.point + np.array([step, -step]))[1]
         bend = self.weights[self.own] * ((matrices[0] - matrices[1]) @ step)
-        return bool(abs(left[-1] @ bend) < 1e-3 * np.linalg.norm(bend))
+        return bool(abs(left[-1] @ bend) < _MIRRORED * np.linalg.norm(bend))
 
     def _singular_vectors(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         left, values, right = np.linalg.svd(self.block * self.weights[self.own, None])

@@ -7,15 +7,19 @@ import numpy as np
 
 from alarmcall.continuation.equations import solve
 from alarmcall.continuation.equilibria import polynomials as poly
-from alarmcall.continuation.equilibria.elimination import conditions, eliminate
+from alarmcall.continuation.equilibria.elimination import MAX_FREE_WORK, conditions, eliminate
 from alarmcall.continuation.equilibria.newton import RootFinder
 from alarmcall.continuation.equilibria.roots import Roots
 from alarmcall.continuation.system import System
+from alarmcall.continuation.tolerances import SAME
 from alarmcall.models.communities import Community
 
 _CHUNK = 10_000
-# Above this product of degrees, elimination with two free parameters takes too long.
-_MAX_WORK = 64
+# A cell is solved again exactly if a root is within the first share of a bound or the second of
+# another root, or if an end coefficient has cancelled to the third.
+_NEAR_BOUND, _NEAR_ROOT, _CANCELLED = 1e-9, 1e-5, 1e-8
+# A pair of the resultants' roots with a larger relative residual is no solution.
+_PAIRED = 1e-6
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,7 @@ def eliminated_sheet(system: System, community: Community, settings: np.ndarray)
     if ratios is None:
         return None
     (first, _), (second, _) = ratios
-    if first.total_degree() * second.total_degree() > _MAX_WORK:
+    if first.total_degree() * second.total_degree() > MAX_FREE_WORK:
         return None
     shared = first.gcd(second)
     regular = not (first.is_zero() or second.is_zero() or any(shared.degrees()[:2]))
@@ -84,7 +88,7 @@ def _numerical(
     for axis, polynomials in enumerate(factors):
         blocks = [np.empty((len(settings), 0), complex)]
         for polynomial in polynomials:
-            if polynomial == poly.RING.gen(axis) and [axis] in finder.groups:
+            if polynomial == poly.RING.gen(axis) and [axis] in finder.community.groups:
                 continue
             roots, unsure = _roots(polynomial, axis, settings)
             blocks.append(roots)
@@ -92,11 +96,12 @@ def _numerical(
         roots = np.hstack(blocks)
         low, high = finder.limits[:, axis]
         size = np.abs(roots)
-        inside = (roots.real >= low - 1e-9 * size) & (roots.real <= high + 1e-9 * size)
-        edge = np.minimum(np.abs(roots.real - low), np.abs(roots.real - high)) <= 1e-9 * size
+        margin = _NEAR_BOUND * size
+        inside = (roots.real >= low - margin) & (roots.real <= high + margin)
+        edge = np.minimum(np.abs(roots.real - low), np.abs(roots.real - high)) <= margin
         # Two real roots about to meet, and a pair that has just turned complex, look alike.
         gaps = np.abs(roots[:, :, None] - roots[:, None]) + np.diag(np.full(roots.shape[1], np.inf))
-        crowded = gaps.min(axis=2, initial=np.inf) < 1e-5 * size
+        crowded = gaps.min(axis=2, initial=np.inf) < _NEAR_ROOT * size
         doubtful |= (inside & (crowded | edge)).any(axis=1)
         candidates.append(np.where(inside & (roots.imag == 0), roots.real, np.nan))
     cells, points = [np.empty(0, int)], [np.empty((0, finder.size + 2))]
@@ -108,11 +113,11 @@ def _numerical(
     with np.errstate(all="ignore"):
         units = finder.units(trials)
         residuals, matrix = finder.linearise(trials, units)
-        near = np.abs(residuals).max(axis=1, initial=0) < 1e-6
+        near = np.abs(residuals).max(axis=1, initial=0) < _PAIRED
         step = solve(matrix[near], -residuals[near])
     owners, trials, length = owners[near], trials[near], np.abs(step).max(axis=1, initial=0)
     trials[:, : finder.size] += step * units[near]
-    doubtful[owners[~(length < 1e-7)]] = True
+    doubtful[owners[~(length < SAME)]] = True
     return owners, trials, doubtful
 
 
@@ -129,7 +134,7 @@ def _roots(
             term *= settings[:, 1] ** int(powers[3])
             values[int(powers[axis])] += term
             sizes[int(powers[axis])] += np.abs(term)
-        unsure = ~(np.abs(values[[0, -1]]) > 1e-8 * sizes[[0, -1]]).all(axis=0)
+        unsure = ~(np.abs(values[[0, -1]]) > _CANCELLED * sizes[[0, -1]]).all(axis=0)
         monic = (values[:-1] / values[-1]).T
     unsure |= ~np.isfinite(monic).all(axis=1)
     if not degree:

@@ -9,10 +9,13 @@ from alarmcall.continuation.equilibria.multistart import search
 from alarmcall.continuation.equilibria.newton import RootFinder
 from alarmcall.continuation.regimes.grid_roots import Sheet, sheet_of
 from alarmcall.continuation.system import System
+from alarmcall.continuation.tolerances import FLAT, NEARLY_SINGULAR, TINY
 from alarmcall.models.communities import Community
 
-_LATTICE = 5
-_EXTRA = 30
+# The cells along each side that are searched first, and those of each suspect kind that follow.
+_LATTICE, _EXTRA = 5, 30
+# Roots within the first share are one. Within the second, a neighbour's root has been carried over.
+_COPY, _CARRIED = 1e-6, 0.03
 
 
 def searched_sheet(
@@ -83,19 +86,17 @@ class _Flood:
             new = self._add(cells, states)
             rows, targets = self._neighbours(cells[new])
             sources, states = cells[new][rows], states[new][rows]
-            done = self._near(targets, states, 0.03) & (
+            done = self._near(targets, states, _CARRIED) & (
                 self.counts[targets] >= self.counts[sources]
             )
             starts = np.hstack([states, self.settings[targets]])[~done]
             points, good = self.finder.converge(starts, iterations=12, varied=False)
             cells, states = targets[~done][good], points[good, : self.finder.size]
             # Near a fold Newton stops short, and its copies of one root would differ.
-            _, matrix = self.finder.linearise(points[good], self.finder.units(points[good], 1e-300))
+            _, matrix = self.finder.linearise(points[good], self.finder.units(points[good], TINY))
             weights = np.abs(matrix).max(axis=1, keepdims=True, initial=0)
-            regular = (
-                np.linalg.svd(np.nan_to_num(matrix / np.maximum(weights, 1e-12)))[1][:, -1] > 1e-9
-            )
-            regular |= (states == 0).any(axis=1)
+            values = np.linalg.svd(np.nan_to_num(matrix / np.maximum(weights, FLAT)))[1]
+            regular = (values[:, -1] > NEARLY_SINGULAR) | (states == 0).any(axis=1)
             cells, states = cells[regular], states[regular]
         return bool(self.counts.sum() > before)
 
@@ -115,7 +116,7 @@ class _Flood:
     def _add(self, cells: np.ndarray, states: np.ndarray) -> np.ndarray:
         """Store the roots that are new, and say which they were."""
         new, waiting = np.zeros(len(cells), bool), np.arange(len(cells))
-        while len(waiting := waiting[~self._near(cells[waiting], states[waiting], 1e-6)]):
+        while len(waiting := waiting[~self._near(cells[waiting], states[waiting], _COPY)]):
             # One for each cell at a time, so that it is compared with those before it.
             firsts = waiting[np.unique(cells[waiting], return_index=True)[1]]
             if self.counts[cells[firsts]].max() == self.states.shape[1]:

@@ -56,16 +56,8 @@ def take_census(system: System, grid: tuple[int, int], rng: np.random.Generator)
             sheet = sheet_of(found, cells)
         if sheet is None:
             promising = invasions[frozenset(community.species)]
-            sheet = searched_sheet(
-                system,
-                community,
-                settings,
-                grid[::-1],
-                known,
-                promising,
-                fingerprints[:i].sum(axis=0),
-                rng,
-            )
+            hints = (known, promising, fingerprints[:i].sum(axis=0))
+            sheet = searched_sheet(system, community, settings, grid[::-1], *hints, rng)
         sheets[community], continuum[sheet.continua] = sheet, True
         sample = sheet.points[rng.permutation(len(sheet.points))[:300]]
         known = np.vstack([known, system.whole(community, sample)])
@@ -76,6 +68,7 @@ def take_census(system: System, grid: tuple[int, int], rng: np.random.Generator)
             growing = modes.signs > 0
             balanced[owners[(modes.signs == 0).any(axis=1)]] = True
             invading = growing[:, list(modes.invaders)]
+            # A hash of how many modes grow, and of who can invade.
             weights = 1 + 7 * growing[:, : modes.residents].sum(axis=1) ** 2
             weights += invading @ (1009 * 3 ** np.arange(len(community.absent)))
             np.add.at(counts[i], owners, 1)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from alarmcall.continuation.branches.special_points import sort_key
 from alarmcall.continuation.engines.choice import choose_engine
 from alarmcall.continuation.equilibria.survey import generator
 from alarmcall.continuation.labelling import (
@@ -25,6 +26,9 @@ from alarmcall.errors import ComputationError, InputError, shorten
 from alarmcall.models.catalogue import ModelLike
 
 MAX_CELLS = 1_000_000
+
+# Special points that differ by less than this share are one, seen from two curves.
+_COPY = 1e-6
 
 
 def regimes(
@@ -208,15 +212,13 @@ def _special_variables(system: System, boundaries: list[Boundary]) -> dict[str, 
     for each in boundaries:
         for kind, point in each.specials:
             whole = system.whole(each.community, point)
-            near = 1e-6 * np.append(np.full(system.size, np.abs(whole[:-2]).max()), widths)
+            near = _COPY * np.append(np.full(system.size, np.abs(whole[:-2]).max()), widths)
             # A closed curve is passed twice if its null vector comes back reversed.
             if not any(kind == k and (np.abs(whole - z) <= near).all() for k, _, z in found):
                 found.append((kind, each.community.name, whole))
-    found.sort(key=lambda item: [float(f"{x:.7g}") for x in (*item[2][-2:], *-item[2][:-2])])
-    kinds, whole = (
-        [item[0] for item in found],
-        stacked((item[2] for item in found), system.size + 2),
-    )
+    found.sort(key=lambda item: sort_key((*item[2][-2:], *-item[2][:-2])))
+    kinds = [item[0] for item in found]
+    whole = stacked((item[2] for item in found), system.size + 2)
     return {
         "special_kind": variable("special", kinds, "kind of special point", str),
         "special_label": variable(
