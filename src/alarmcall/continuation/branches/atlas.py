@@ -22,6 +22,7 @@ from alarmcall.continuation.system import System
 from alarmcall.continuation.tolerances import ABSENT, SAME, SHARP
 from alarmcall.errors import InputError
 from alarmcall.models.communities import Community
+from alarmcall.progress import counted
 
 MAX_CURVES_PER_COMMUNITY = 100
 
@@ -74,7 +75,7 @@ class Atlas:
             self._seen[community] = np.vstack([self._seen[community], whole])
         middle = self.system.limits[:, -1].mean()
         crossings: deque[tuple[Community, np.ndarray]] = deque()
-        for community, points in seeds.items():
+        for community, points in counted(seeds.items(), "tracing branches", "communities"):
             # Special points like the ends of a range, and make poor starts.
             crossings += self._cover(community, points[np.abs(points[:, -1] - middle).argsort()])
         visited = set()

@@ -1,13 +1,18 @@
 """What an engine is asked to do: trace the curve on which some equations hold."""
 
+from __future__ import annotations
+
 import os
 from dataclasses import dataclass
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
-import numpy as np
-
-from alarmcall.continuation.chart import Charted
 from alarmcall.errors import InputError
+
+# The command starts an engine's process through this module, before the slow imports.
+if TYPE_CHECKING:
+    import numpy as np
+
+    from alarmcall.continuation.chart import Charted
 
 DEFAULT_TIMEOUT = 120.0
 

@@ -11,10 +11,15 @@ from alarmcall.continuation.stability import classify, singular_note, spectrum
 from alarmcall.continuation.system import make_system
 from alarmcall.datasets.provenance import provenance
 from alarmcall.models.catalogue import ModelLike
+from alarmcall.progress import reporting
 
 
 def equilibria(
-    model: ModelLike, *, parameters: Mapping[str, float] | None = None, seed: int = 0
+    model: ModelLike,
+    *,
+    parameters: Mapping[str, float] | None = None,
+    seed: int = 0,
+    progress: bool = False,
 ) -> xr.Dataset:
     """Find the equilibria of every set of species that can be present.
 
@@ -30,6 +35,8 @@ def equilibria(
         Values to use in place of the model's defaults.
     seed
         Seeds the search.
+    progress
+        Whether to show progress on standard error, if the work is long.
 
     Returns
     -------
@@ -45,7 +52,9 @@ def equilibria(
     ['stable', 'unstable', 'stable']
     """
     system = make_system(model, parameters)
-    found = {c: roots for c, (roots,) in survey(system, np.empty((1, 0)), generator(seed)).items()}
+    with reporting(progress):
+        surveyed = survey(system, np.empty((1, 0)), generator(seed))
+    found = {community: roots for community, (roots,) in surveyed.items()}
     blocks = [(c, roots.points) for c, roots in found.items() if len(roots.points)]
     owners = [community for community, points in blocks for _ in points]
     continua = [(c, each) for c, roots in found.items() for each in roots.continua]

@@ -8,6 +8,7 @@ from alarmcall.continuation.equilibria.roots import Roots
 from alarmcall.continuation.system import System
 from alarmcall.errors import InputError
 from alarmcall.models.communities import Community
+from alarmcall.progress import counted
 
 Survey = dict[Community, list[Roots]]
 
@@ -25,7 +26,7 @@ def survey(
     """
     pool = [np.empty((0, system.kernel.width)) if known is None else known]
     found: Survey = {}
-    for community in system.communities:
+    for community in counted(system.communities, "finding equilibria", "communities"):
         if not community.states:
             roots = [Roots(setting[None], exact=True) for setting in settings]
         else:

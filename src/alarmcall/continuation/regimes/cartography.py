@@ -15,6 +15,7 @@ from alarmcall.continuation.regimes.extended import Extended, Extender
 from alarmcall.continuation.regimes.outcomes import Census
 from alarmcall.continuation.system import System
 from alarmcall.models.communities import Community, Species
+from alarmcall.progress import counted
 
 # The most short diagrams that each stage of the exploration may trace.
 _MAX_TRANSECTS = 60
@@ -49,7 +50,7 @@ class Cartographer:
         self._across(self._cells[round(0.43 * (rows - 1))], 0)
         self._across(self._cells[:, round(0.57 * (columns - 1))], 1)
         # A curve can hide beside another, so each kind of change is crossed once, the rarest first.
-        for pair in self._each_change()[:_MAX_TRANSECTS]:
+        for pair in counted(self._each_change()[:_MAX_TRANSECTS], "tracing curves", "borders"):
             self._across(pair, int(pair[1] - pair[0] == columns))
         junctions = {
             f"{each.community.name} {z[0]:.6g} {z[1]:.6g}": (z, each.community)

@@ -11,6 +11,7 @@ from alarmcall.continuation.regimes.grid_search import searched_sheet
 from alarmcall.continuation.stability import singular_note, spectrum
 from alarmcall.continuation.system import System
 from alarmcall.models.communities import Community
+from alarmcall.progress import counted
 
 _CHUNK = 20_000
 
@@ -47,7 +48,7 @@ def take_census(system: System, grid: tuple[int, int], rng: np.random.Generator)
     invasions = {frozenset(each.species): np.zeros(len(cells), bool) for each in system.communities}
     (continuum, balanced), sheets = np.zeros((2, len(cells)), bool), {}
     notes: list[str] = []
-    for i, community in enumerate(system.communities):
+    for i, community in enumerate(counted(system.communities, "mapping", "communities")):
         if not community.states:
             sheet: Sheet | None = Sheet(cells, settings, cells[:0], True)
         else:

@@ -24,6 +24,7 @@ from alarmcall.continuation.system import Ranges, System, make_system
 from alarmcall.datasets.provenance import provenance
 from alarmcall.errors import ComputationError, InputError, shorten
 from alarmcall.models.catalogue import ModelLike
+from alarmcall.progress import reporting, step
 
 MAX_CELLS = 1_000_000
 
@@ -40,6 +41,7 @@ def regimes(
     curves: bool = True,
     engine: str | None = None,
     seed: int = 0,
+    progress: bool = False,
 ) -> xr.Dataset:
     """Map the stable states over two parameters, and continue the curves that separate them.
 
@@ -62,6 +64,8 @@ def regimes(
         "auto07p" or "pydstool". By default, AUTO-07p if it is installed.
     seed
         Seeds the search for equilibria, where they cannot be solved for.
+    progress
+        Whether to show progress on standard error, if the work is long.
 
     Returns
     -------
@@ -78,15 +82,18 @@ def regimes(
     system = make_system(model, parameters, vary, varied=2)
     cells, rng = _grid(grid), generator(seed)
     tracer = choose_engine(engine) if curves else None
-    census = take_census(system, cells, rng)
-    boundaries: list[Boundary] = []
-    unexplained, gaps, notes = np.zeros(census.continuum.shape, bool), [], census.notes
-    if tracer:
-        cartographer = Cartographer(system, tracer, census, rng)
+    gaps: list[str] = []
+    with reporting(progress), step("making the map"):
+        census = take_census(system, cells, rng)
+        cartographer = Cartographer(system, tracer, census, rng) if tracer else None
         try:
-            cartographer.explore()
+            if cartographer:
+                cartographer.explore()
         except ComputationError as error:
             gaps.append(str(error))
+    boundaries: list[Boundary] = []
+    unexplained, notes = np.zeros(census.continuum.shape, bool), census.notes
+    if cartographer:
         boundaries, notes = cartographer.boundaries, notes + cartographer.stalls()
         unexplained, minor = cartographer.unexplained_cells()
         gaps += _complaint(system, census, unexplained, "The outcome changes")
