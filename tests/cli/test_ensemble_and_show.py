@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import alarmcall
+from alarmcall.batch import cluster
 from alarmcall.cli.main import main
-from alarmcall.ibm.ensembles import cluster
 
 DESIGN = """model = "toth2022"
 replicates = 2

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from alarmcall import progress
 from alarmcall.cli import options
 from alarmcall.cli.output import check_outputs, to_json
 from alarmcall.errors import InputError
@@ -34,10 +35,10 @@ def run(args: argparse.Namespace) -> int:
     if args.output is None:
         raise InputError("Name the cube with -o CUBE.nc, or try the design with --dry-run.")
 
-    from alarmcall.ibm.ensembles.checkpoints import unfinished_note
+    from alarmcall.batch.checkpoints import resume_hint
     from alarmcall.ibm.ensembles.running import build_cube
 
-    try:
+    with resume_hint(args.output):
         report = build_cube(
             args.design,
             Path(args.output),
@@ -47,10 +48,7 @@ def run(args: argparse.Namespace) -> int:
             overwrite=args.overwrite,
             progress=True,
         )
-    except KeyboardInterrupt:
-        if note := unfinished_note(Path(args.output)):
-            print(note, file=sys.stderr)
-        raise
+    progress.finish()
     runs, sizes = report.plan.runs, report.plan.design.sizes
     if args.json:
         summary = {"output": args.output, "complete": not report.failures, "dimensions": sizes}
@@ -69,6 +67,7 @@ def _dry_run(args: argparse.Namespace) -> int:
     cost = estimate_ensemble(
         args.design, args.output, workers=args.workers, reuse=args.reuse, overwrite=args.overwrite
     )
+    progress.finish()
     print(to_json(cost) if args.json else _cost_text(cost))
     return 0
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from alarmcall import progress
 from alarmcall.datasets.files import check_writable
 from alarmcall.datasets.formats import check_figure_path
 from alarmcall.errors import InputError
@@ -56,8 +57,11 @@ def deliver(
     if draw and args.plot:
         from alarmcall.plots.style import save_figure
 
-        save_figure(draw(result), args.plot)
-    print(to_json(as_json(result)) if args.json else as_text(result))
+        with progress.step("drawing"):
+            save_figure(draw(result), args.plot)
+    text = to_json(as_json(result)) if args.json else as_text(result)
+    progress.finish()
+    print(text)
 
 
 def to_json(content: Any) -> str:

@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _mention_checkpoint(path: Path) -> None:
-    from alarmcall.ibm.ensembles.checkpoints import unfinished_note
+    from alarmcall.batch.checkpoints import unfinished_note
 
     if note := unfinished_note(path):
         if not path.exists() or path.suffix == ".checkpoint":

@@ -42,6 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--transient", metavar="TIME", help="how long to wait before averaging")
     parser.add_argument("--replicates", type=int, metavar="N", help="noisy runs for each value")
     parser.add_argument("--workers", type=int, metavar="N", help="threads (default: every core)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="sweep on this Dask scheduler")
     options.add_outputs(parser)
 
 
@@ -53,8 +54,9 @@ def run(args: argparse.Namespace) -> int:
     is_sweep = bool(over) or args.replicates is not None or args.transient is not None
     if is_sweep and args.step is not None:
         raise InputError("A sweep keeps averages and no records, so it takes no --step.")
-    if not is_sweep and args.workers is not None:
-        raise InputError("--workers is for sweeps. Add --sweep or --replicates.")
+    if not is_sweep and (args.workers, args.scheduler) != (None, None):
+        flag = "--scheduler" if args.workers is None else "--workers"
+        raise InputError(f"{flag} is for sweeps. Add --sweep or --replicates.")
     settings: dict[str, Any] = {
         name: options.number(text, f"--{name}")
         for name in ("until", "start", "step", "rtol", "transient")
@@ -67,16 +69,18 @@ def run(args: argparse.Namespace) -> int:
         events=_events(args),
         drive=_drives(args, files),
         seed=args.seed,
-        progress=is_sweep or sys.stderr.isatty(),
+        progress=True,
     )
     import alarmcall
     from alarmcall import plots
+    from alarmcall.batch.checkpoints import resume_hint
 
     if is_sweep:
         replicates = 1 if args.replicates is None else args.replicates
-        result = alarmcall.sweep(
-            args.model, over=over, replicates=replicates, workers=args.workers, **settings
-        )
+        settings.update(workers=args.workers, scheduler=args.scheduler, output=args.output)
+        with resume_hint(args.output):
+            result = alarmcall.sweep(args.model, over=over, replicates=replicates, **settings)
+        args.output = None  # The sweep has saved itself.
         deliver(args, result, as_text=_means, as_json=_json, draw=lambda cube: plots.sweep(cube))
     else:
         result = alarmcall.simulate(args.model, **settings)

@@ -160,7 +160,7 @@ def test_time_series_do_not_gather_in_memory(design, tmp_path, monkeypatch):
         record["key"], record["replicate"] = np.void(run.key), run.replicate
         return record.tobytes()
 
-    monkeypatch.setattr("alarmcall.ibm.ensembles.execution.attempt", empty_record)
+    monkeypatch.setattr("alarmcall.ibm.ensembles.running.attempt", empty_record)
 
     def peak(replicates):
         given = design({"cycles": 50_000}, replicates=replicates, record=["prey_series"])

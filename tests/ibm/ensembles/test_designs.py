@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 
 import alarmcall
 from alarmcall import InputError
+from alarmcall.batch.seeds import run_seed, setting_key
 from alarmcall.ibm.ensembles.designs import read_design
 from alarmcall.ibm.ensembles.levels import read_levels
 from alarmcall.ibm.ensembles.plans import make_plan
-from alarmcall.ibm.ensembles.seeds import run_seed, setting_key
 
 TEXT = """title = "Tóth"
 model = "toth2022"

@@ -6,7 +6,7 @@ import xarray as xr
 
 import alarmcall
 from alarmcall import ComputationError, InputError
-from alarmcall.ibm.ensembles import earlier, execution, running
+from alarmcall.ibm.ensembles import earlier, running
 from alarmcall.ibm.schedules import variant
 
 
@@ -20,7 +20,7 @@ def interrupt(monkeypatch, path):
     """Start a design, press Ctrl-C after some runs, and return the checkpoint."""
 
     def start(given, after, **options):
-        attempt, made = execution.attempt, []
+        attempt, made = running.attempt, []
 
         def limited(*arguments):
             if len(made) == after:
@@ -29,7 +29,7 @@ def interrupt(monkeypatch, path):
             return attempt(*arguments)
 
         with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-            patch.setattr(execution, "attempt", limited)
+            patch.setattr(running, "attempt", limited)
             alarmcall.ensemble(given, path, workers=1, **options)
         return path.with_name("cube.nc.checkpoint")
 
@@ -216,7 +216,7 @@ def test_a_checkpoint_cut_while_in_use_gives_no_wrong_cube(
     design, path, monkeypatch, assert_same_cube
 ):
     expected = alarmcall.ensemble(design(), workers=1)
-    checkpoint, sizes, attempt = path.with_name("cube.nc.checkpoint"), [], execution.attempt
+    checkpoint, sizes, attempt = path.with_name("cube.nc.checkpoint"), [], running.attempt
 
     def cutting(*arguments):
         sizes.append(checkpoint.stat().st_size)
@@ -224,14 +224,17 @@ def test_a_checkpoint_cut_while_in_use_gives_no_wrong_cube(
             os.truncate(checkpoint, sizes[1])
         return attempt(*arguments)
 
-    monkeypatch.setattr(execution, "attempt", cutting)
+    monkeypatch.setattr(running, "attempt", cutting)
     with pytest.raises(ComputationError, match="changed while in use"):
         alarmcall.ensemble(design(), path, workers=1)
     assert_same_cube(alarmcall.ensemble(design(), path, workers=1), expected)
 
 
 def test_a_run_that_never_came_back_gives_no_cube(design, path, monkeypatch):
-    monkeypatch.setattr(running, "run_here", lambda plan, todo: execution.run_here(plan, todo[1:]))
+    make = running.Crew.make
+    monkeypatch.setattr(
+        running.Crew, "make", lambda crew, run_of, todo, **bar: make(crew, run_of, todo[1:], **bar)
+    )
     with pytest.raises(ComputationError, match="never came back"):
         alarmcall.ensemble(design(), path, workers=1)
     assert not path.exists()

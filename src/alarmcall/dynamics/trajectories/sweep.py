@@ -1,18 +1,21 @@
 """Time averages of many long runs, as a labelled cube."""
 
-import hashlib
 import math
 import os
-import threading
 import warnings
-from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from itertools import compress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from alarmcall.batch.jobs import Run
+from alarmcall.batch.rounds import open_rounds
+from alarmcall.datasets.files import PathLike
+from alarmcall.datasets.netcdf import save
 from alarmcall.dynamics.trajectories import arguments
 from alarmcall.dynamics.trajectories.events import Event
 from alarmcall.dynamics.trajectories.noise import Noise
@@ -25,22 +28,27 @@ from alarmcall.dynamics.trajectories.scenario import (
     starting_values,
 )
 from alarmcall.dynamics.trajectories.simulate import describe
-from alarmcall.dynamics.trajectories.stretches import STATISTICS, carry_out, system_for
+from alarmcall.dynamics.trajectories.stretches import STATISTICS, system_for
+from alarmcall.dynamics.trajectories.sweep_runs import (
+    Setter,
+    noise_seed,
+    record_type,
+    sweep_job,
+    sweep_runs,
+)
 from alarmcall.errors import (
     IncompleteWarning,
     InputError,
     finite_number,
+    shorten,
     unknown_name,
     whole_number,
 )
 from alarmcall.models.catalogue import ModelLike
-from alarmcall.progress import progress_bar
 
 MAX_RUNS = 1_000_000
 MAX_SWEPT = 8
 _OWN_NAMES = ("replicate", "statistic", "noise_seed", "failed", "problem")
-
-Setter = Callable[[Plan, float], Plan]
 
 
 def sweep(
@@ -59,6 +67,8 @@ def sweep(
     seed: int = 0,
     rtol: float = DEFAULT_RTOL,
     workers: int | None = None,
+    scheduler: Any = None,
+    output: PathLike | None = None,
     progress: bool = False,
 ) -> xr.Dataset:
     """Run :func:`simulate` at every combination of some values, and keep each run's averages.
@@ -78,6 +88,11 @@ def sweep(
         only on ``seed``, its values and its replicate.
     workers
         The number of threads. The default is one for each core.
+    scheduler
+        The address of a Dask scheduler, a ``Client`` or a cluster object, in place of threads.
+    output
+        A netCDF file for the cube. Runs are then saved as they finish, and after an
+        interruption the same call makes only the rest.
 
     Returns
     -------
@@ -112,7 +127,8 @@ def sweep(
     replicates = whole_number(replicates, "The number of replicates", 1, MAX_RUNS)
     if replicates > 1 and not plan.is_noisy:
         raise InputError("With no noise, replicates would all be the same. Add noise, or run one.")
-    workers = whole_number(_cores() if workers is None else workers, "workers", 1, 1024)
+    if not isinstance(output, str | os.PathLike | None):
+        raise InputError(f"output takes the path of a file, not {shorten(repr(output))}.")
     levels, setters = _axes(plan, arguments.table(over, "over"))
     if all(name in plan.parameters or not name.endswith("_initial") for name in levels):
         check_start_given(plan, initial)
@@ -121,29 +137,45 @@ def sweep(
     if math.prod(shape) > MAX_RUNS:
         raise InputError(f"The sweep has {math.prod(shape):,} runs, and the limit is {MAX_RUNS:,}.")
 
-    names = system_for(plan).observed
-    statistics = np.full((*shape, len(STATISTICS), len(names)), np.nan)
-    seeds, problems = np.zeros(shape, np.int64), np.full(shape, "", object)
-    held: set[str] = set()
+    runs = sweep_runs(plan, levels, transient, replicates)
+    # A sweep replaces whatever is at its output, and the keys keep other sweeps' runs out of it.
+    with open_rounds(
+        sweep_job(plan, setters, transient, len(runs)),
+        None if output is None else Path(output),
+        workers=workers,
+        scheduler=scheduler,
+        overwrite=True,
+        progress=progress,
+    ) as rounds:
+        cube = _cube(plan, levels, transient, runs, rounds.run(runs, leave=True))
+        if output is not None:
+            save(cube, output)
+    if not cube.attrs["complete"]:
+        warnings.warn(cube.attrs["problem"], IncompleteWarning, stacklevel=2)
+    return cube
 
-    def run(index: tuple[int, ...], tick: Callable[[float], None]) -> None:
-        labels = {name: float(levels[name][i]) for name, i in zip(levels, index, strict=False)}
-        own = replace(plan, seed=_seed_of(plan.seed, labels, index[-1]))
-        for name, value in labels.items():
-            own = setters[name](own, value)
-        outcome = carry_out(
-            own, times=np.empty(0), average_from=own.start + transient, one_of=seeds.size, tick=tick
-        )
-        statistics[index], seeds[index] = outcome.statistics, own.seed
-        problems[index] = outcome.problem
-        held.update(outcome.held_at_zero)
 
-    _run_all(run, shape, workers, progress)
+def _cube(
+    plan: Plan,
+    levels: dict[str, np.ndarray],
+    transient: float,
+    runs: list[Run],
+    outcomes: list[bytes | str],
+) -> xr.Dataset:
+    replicates = runs[-1].replicate + 1
+    shape = (*map(len, levels.values()), replicates)
+    records, problems = np.zeros(shape, record_type(plan)), np.full(shape, "", object)
+    for index, outcome in zip(np.ndindex(shape), outcomes, strict=True):
+        if isinstance(outcome, str):
+            records[index], problems[index] = (np.nan, getattr(outcome, "held", False)), outcome
+        else:
+            records[index] = np.frombuffer(outcome, records.dtype)[0]
+    statistics, held = records["statistics"].copy(), records["held"].reshape(len(runs), -1).any(0)
     dims, failed = (*levels, "replicate"), problems != ""
     cube = xr.Dataset(
         {
             name: ((*dims, "statistic"), statistics[..., i], describe(plan.model, name))
-            for i, name in enumerate(names)
+            for i, name in enumerate(system_for(plan).observed)
         },
         coords={
             **{name: (name, values, {"long_name": name}) for name, values in levels.items()},
@@ -155,9 +187,12 @@ def sweep(
     cube["failed"] = dims, failed, {"long_name": "whether the run stopped early"}
     cube.attrs["complete"] = int(not failed.any())
     if plan.is_noisy:
+        seeds = np.reshape(
+            [noise_seed(plan.seed, run.values, run.replicate) for run in runs], shape
+        )
         cube["noise_seed"] = dims, seeds, {"long_name": "seed with which simulate repeats the run"}
-    if held:
-        cube.attrs["held_at_zero"] = " ".join(each for each in plan.model.states if each in held)
+    if held.any():
+        cube.attrs["held_at_zero"] = " ".join(compress(plan.model.states, held))
     if failed.any():
         cube["problem"] = dims, problems.astype(str), {"long_name": "why the run stopped"}
         first = tuple(np.argwhere(failed)[0])
@@ -168,7 +203,6 @@ def sweep(
             f"{failed.sum()} of {failed.size} runs stopped early. The first has {where}: "
             f"{problems[first]}"
         )
-        warnings.warn(cube.attrs["problem"], IncompleteWarning, stacklevel=2)
     return cube
 
 
@@ -227,54 +261,3 @@ def _setters(plan: Plan) -> dict[str, Setter]:
         **{f"{name}_initial": start(name) for name in (*plan.model.states, *plan.model.species)},
     }
     return parameters | {name: each for name, each in others.items() if name not in parameters}
-
-
-def _seed_of(seed: int, labels: dict[str, float], replicate: int) -> int:
-    """Give a run the same seed in every cube that holds it. It fits a double, for R and JSON."""
-    text = repr((seed, sorted((k, f"{v + 0.0:.12g}") for k, v in labels.items()), replicate))
-    return int.from_bytes(hashlib.sha256(text.encode()).digest()[:6])
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-class _Abandoned(Exception):
-    """Another thread has failed, or the user has interrupted."""
-
-
-def _run_all(
-    run: Callable[..., None], shape: tuple[int, ...], workers: int, progress: bool
-) -> None:
-    indices, total = np.ndindex(shape), math.prod(shape)
-    lock, abandoned = threading.Lock(), threading.Event()
-
-    def tick(_: float) -> None:
-        if abandoned.is_set():
-            raise _Abandoned
-
-    def work() -> None:
-        try:
-            while True:
-                with lock:
-                    index = next(indices, None)
-                if index is None:
-                    return
-                run(index, tick)
-                with lock:
-                    bar.update()
-        except _Abandoned:
-            return
-        except BaseException:
-            abandoned.set()
-            raise
-
-    with (
-        progress_bar(total=total, unit="run", shown=progress) as bar,
-        ThreadPoolExecutor(workers) as pool,
-    ):
-        try:
-            for future in [pool.submit(work) for _ in range(min(workers, total))]:
-                future.result()
-        finally:
-            abandoned.set()

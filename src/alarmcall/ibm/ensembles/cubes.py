@@ -12,13 +12,11 @@ from alarmcall.datasets.blocks import block_shape, blocks
 from alarmcall.datasets.files import atomic_path
 from alarmcall.datasets.provenance import provenance
 from alarmcall.errors import ComputationError, InputError
-from alarmcall.ibm.ensembles.checkpoints import Checkpoint
 from alarmcall.ibm.ensembles.layouts import SERIES, Layout
 from alarmcall.ibm.ensembles.plans import Plan
+from alarmcall.ibm.ensembles.saved import KIND, PlanCheckpoint
 from alarmcall.ibm.ensembles.simulators import fingerprint
 from alarmcall.ibm.variables import COUNTS, GROUPS, NETWORK
-
-KIND = "ensemble"
 
 _BLOCK_BYTES = 1_000_000
 _MISSING_COUNT = -1
@@ -29,7 +27,7 @@ def runs_per_block(layout: Layout) -> int:
     return max(1, _BLOCK_BYTES // layout.dtype.itemsize)
 
 
-def write_cube(path: Path, checkpoint: Checkpoint, failures: Mapping[int, str]) -> None:
+def write_cube(path: Path, checkpoint: PlanCheckpoint, failures: Mapping[int, str]) -> None:
     """Write the cube whole or not at all. Every run is either saved or among ``failures``."""
     plan = checkpoint.plan
     if np.flatnonzero(~checkpoint.saved).tolist() != sorted(failures):
@@ -120,11 +118,11 @@ def _flag(meaning: str, states: str) -> dict[str, Any]:
 
 
 def _fill(
-    cube: Any, block: tuple[slice, ...], checkpoint: Checkpoint, failures: Mapping[int, str]
+    cube: Any, block: tuple[slice, ...], checkpoint: PlanCheckpoint, failures: Mapping[int, str]
 ) -> None:
     plan, layout = checkpoint.plan, checkpoint.plan.layout
     numbers = plan.numbers(block)
-    records = checkpoint.read(numbers.ravel()).reshape(numbers.shape)
+    records = checkpoint.records(numbers.ravel()).reshape(numbers.shape)
     columns = {name: records["last"][..., at] for at, name in enumerate(layout.last)}
     for at, name in enumerate(layout.series):
         columns[name + SERIES] = records["series"][..., at, :]

@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from alarmcall.batch.seeds import Value
 from alarmcall.datasets.files import MAX_TOML_BYTES, parse_toml, read_text
 from alarmcall.errors import InputError, shorten, whole_number
 from alarmcall.ibm.ensembles.layouts import read_record
-from alarmcall.ibm.ensembles.levels import Value, plain, read_levels, read_table
+from alarmcall.ibm.ensembles.levels import plain, read_levels, read_table
 from alarmcall.ibm.ensembles.sampling import Morris, Sobol, read_morris, read_sobol
 from alarmcall.ibm.ensembles.simulators import Simulator, simulator_for
 

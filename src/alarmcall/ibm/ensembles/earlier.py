@@ -10,16 +10,17 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from alarmcall.batch.checkpoints import checkpoint_path
+from alarmcall.batch.seeds import run_seed, setting_key
 from alarmcall.datasets.blocks import blocks
 from alarmcall.datasets.lazy import open_lazily
 from alarmcall.datasets.provenance import recipe_of
 from alarmcall.errors import InputError
 from alarmcall.ibm.ensembles.batches import attempt
-from alarmcall.ibm.ensembles.checkpoints import Checkpoint, checkpoint_path
-from alarmcall.ibm.ensembles.cubes import KIND, runs_per_block
+from alarmcall.ibm.ensembles.cubes import runs_per_block
 from alarmcall.ibm.ensembles.layouts import SERIES, last_cycle
 from alarmcall.ibm.ensembles.plans import Plan, point_values
-from alarmcall.ibm.ensembles.seeds import run_seed, setting_key
+from alarmcall.ibm.ensembles.saved import KIND, PlanCheckpoint
 from alarmcall.ibm.ensembles.simulators import fingerprint
 
 _SPOT_CHECKS = 3
@@ -60,7 +61,7 @@ class StoredCube:
 class Earlier:
     """All earlier work. ``finished`` says that the output is this design's cube already."""
 
-    checkpoint: Checkpoint
+    checkpoint: PlanCheckpoint
     cubes: list[StoredCube]
     finished: bool
 
@@ -94,19 +95,21 @@ def earlier_work(
         yield Earlier(_checkpoint(plan, checkpoint_path(output), overwrite), cubes, finished)
 
 
-def _checkpoint(plan: Plan, path: Path, overwrite: bool) -> Checkpoint:
-    checkpoint = Checkpoint.scan(path, plan)
+def _checkpoint(plan: Plan, path: Path, overwrite: bool) -> PlanCheckpoint:
+    checkpoint = PlanCheckpoint(path, plan)
+    checkpoint.find_runs()
     if checkpoint.foreign and not overwrite:
         raise InputError(
             f"'{path}' holds {checkpoint.foreign:,} runs of an unfinished ensemble of another "
             f"design, which would be lost. {_REMEDY}"
         )
-    if not _trusted(plan, checkpoint.fingerprint) and checkpoint.saved.any():
+    if not _trusted(plan, checkpoint.made_by) and checkpoint.saved.any():
         numbers = _spread_over(checkpoint.saved)
-        if not all(map(_comes_out_equal, [plan] * len(numbers), numbers, checkpoint.read(numbers))):
+        saved = zip(numbers, checkpoint.records(numbers), strict=True)
+        if not all(_comes_out_equal(plan, *each) for each in saved):
             if not overwrite:
                 raise InputError(f"{_changed(path)} {_REMEDY}")
-            return Checkpoint.empty(path, plan)
+            return PlanCheckpoint(path, plan)
     return checkpoint
 
 

@@ -11,13 +11,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from alarmcall.batch.crews import worker_count
+from alarmcall.batch.jobs import Run
 from alarmcall.datasets.files import PathLike
-from alarmcall.ibm.ensembles.batches import Run, attempt
+from alarmcall.ibm.ensembles.batches import attempt
 from alarmcall.ibm.ensembles.designs import read_design
 from alarmcall.ibm.ensembles.earlier import earlier_work
 from alarmcall.ibm.ensembles.layouts import last_cycle
 from alarmcall.ibm.ensembles.plans import Plan, make_plan
-from alarmcall.ibm.ensembles.running import as_paths, check_output, worker_count
+from alarmcall.ibm.ensembles.running import as_paths, check_output
 
 _TRIAL_SECONDS = 3.0
 _MOST_TRIALS = 30

@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from alarmcall.batch.seeds import KEY_BYTES, Value
 from alarmcall.errors import InputError, shorten, unknown_name
-from alarmcall.ibm.ensembles.levels import Value
-from alarmcall.ibm.ensembles.seeds import KEY_BYTES
 from alarmcall.ibm.ensembles.simulators import Simulator
 from alarmcall.ibm.variables import COUNTS, GROUPS, NETWORK
 

@@ -7,8 +7,6 @@ from typing import Any
 
 from alarmcall.errors import InputError, finite_number, shorten, unknown_name, whole_number
 
-Value = bool | int | float | str
-
 MAX_LEVELS = 100_000
 
 

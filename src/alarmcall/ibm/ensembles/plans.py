@@ -10,13 +10,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from alarmcall.batch.jobs import Run
+from alarmcall.batch.seeds import Value, setting_key
 from alarmcall.errors import InputError
-from alarmcall.ibm.ensembles.batches import Run
 from alarmcall.ibm.ensembles.designs import Design
 from alarmcall.ibm.ensembles.layouts import Layout, layout_for
-from alarmcall.ibm.ensembles.levels import Value
 from alarmcall.ibm.ensembles.sampling import Coordinates, numbered
-from alarmcall.ibm.ensembles.seeds import setting_key
 
 
 @dataclass(frozen=True)

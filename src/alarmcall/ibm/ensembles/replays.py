@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from alarmcall.batch.seeds import run_seed, setting_key
 from alarmcall.datasets.files import PathLike
 from alarmcall.datasets.lazy import open_lazily
 from alarmcall.datasets.provenance import recipe_of, require_kind
 from alarmcall.datasets.selection import select_labels
 from alarmcall.errors import ComputationError, InputError
-from alarmcall.ibm.ensembles.cubes import KIND
-from alarmcall.ibm.ensembles.seeds import run_seed, setting_key
+from alarmcall.ibm.ensembles.saved import KIND
 from alarmcall.ibm.observation import Cycles
 from alarmcall.ibm.runs import run
 from alarmcall.ibm.schedules import MODELS, IndividualModel, get_model

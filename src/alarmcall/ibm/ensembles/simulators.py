@@ -1,16 +1,15 @@
 """What an ensemble needs to know of a model: its parameters, and which code runs it."""
 
-import hashlib
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from alarmcall.batch.jobs import fingerprint_of
+from alarmcall.batch.seeds import Value
 from alarmcall.errors import InputError, unknown_name
-from alarmcall.ibm.ensembles.levels import Value
 from alarmcall.ibm.schedules import MODELS, IndividualModel, get_model
 
 # A parameter becomes a coordinate, so it cannot share a name with these.
@@ -80,12 +79,5 @@ def simulator_for(model: Any) -> Simulator:
 def fingerprint() -> str:
     """Name the code behind a run. Where this is equal, a built-in model gives equal runs."""
     package = Path(__file__).parent.parent
-    digest = hashlib.sha256()
-    for path in sorted(package.rglob("*.py"), key=Path.as_posix):
-        if path.parent != Path(__file__).parent:
-            digest.update(path.read_text(encoding="utf-8").encode())
-    releases = [
-        f"{library} {'.'.join(metadata.version(library).split('.')[:2])}"
-        for library in ("numpy", "numba", "igraph")
-    ]
-    return ", ".join([f"models {digest.hexdigest()[:12]}", *releases])
+    files = [path for path in package.rglob("*.py") if path.parent != Path(__file__).parent]
+    return fingerprint_of(files, ("numpy", "numba", "igraph"))

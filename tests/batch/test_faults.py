@@ -16,9 +16,10 @@ import psutil
 import pytest
 
 import alarmcall
+from alarmcall.batch import cluster
+from alarmcall.batch.execution import run_batch
+from alarmcall.batch.jobs import Job
 from alarmcall.cli.main import main
-from alarmcall.ibm.ensembles import cluster
-from alarmcall.ibm.ensembles.batches import run_batch
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals and limits")
 
@@ -291,5 +292,6 @@ def test_workers_that_cannot_start_are_reported(folder, monkeypatch, capsys):
 
 
 def test_a_worker_with_other_code_makes_no_runs():
+    job = Job("test", print, (), 8, str)
     with pytest.raises(alarmcall.ComputationError, match="Install the same versions"):
-        run_batch(pickle.dumps(("toth2022", None, "another release")), pickle.dumps([]))
+        run_batch(pickle.dumps((job, "another release")), pickle.dumps([]))

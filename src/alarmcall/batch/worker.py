@@ -9,10 +9,11 @@ import shutil
 import signal
 import sys
 import threading
+from importlib import import_module
 from pathlib import Path
 
 
-def main(joined: Path) -> None:
+def main(joined: Path, module: str) -> None:
     """Serve, and touch ``joined`` to tell the coordinator that the start went well."""
     folder = joined.parent
     # Ctrl-C reaches the whole process group, and is the coordinator's to handle.
@@ -20,9 +21,11 @@ def main(joined: Path) -> None:
     import dask
     from distributed import Worker
 
-    # The models are imported now, while the scheduler is still starting.
-    from alarmcall.ibm.ensembles import batches  # noqa: F401
-    from alarmcall.ibm.ensembles.cluster import LOOPBACK, SETTINGS
+    from alarmcall.batch.cluster import LOOPBACK, SETTINGS
+
+    # The job's code is imported now, while the scheduler is still starting.
+    if module.startswith("alarmcall."):
+        import_module(module)
 
     async def serve(address: str) -> None:
         async with Worker(
@@ -53,4 +56,4 @@ def _leave_with_coordinator(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(Path(sys.argv[1]), sys.argv[2])

@@ -38,7 +38,7 @@ SETTINGS = {
 }
 
 _ONE_THREAD = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
-_PROGRAM = "alarmcall.ibm.ensembles.worker"
+_PROGRAM = "alarmcall.batch.worker"
 _MOST_FAILED_STARTS = 3
 _CONNECT_SECONDS = 15
 
@@ -50,13 +50,6 @@ class Cluster:
     client: Any
     workers: int = 0
     tend: Callable[[], None] = lambda: None
-
-
-def available_cores() -> int:
-    """Count the cores that this process may use, within any affinity mask or container limit."""
-    from dask.system import cpu_count
-
-    return int(cpu_count())
 
 
 @contextmanager
@@ -91,12 +84,12 @@ def remote_cluster(scheduler: Any) -> Iterator[Cluster]:
 
 
 @contextmanager
-def local_cluster(count: int) -> Iterator[Cluster]:
-    """Start a scheduler in this process and ``count`` workers, all on loopback."""
+def local_cluster(count: int, module: str) -> Iterator[Cluster]:
+    """Start a scheduler here and ``count`` workers that import ``module``, on loopback."""
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
         # The workers import their libraries while we import ours.
-        workers = _Workers(Path(folder))
+        workers = _Workers(Path(folder), module)
         stack.callback(workers.stop)
         workers.start(count)
 
@@ -123,8 +116,8 @@ def local_cluster(count: int) -> Iterator[Cluster]:
 class _Workers:
     """Worker processes. Each leaves when its standard input closes, so none outlives us."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path, module: str) -> None:
+        self._folder, self._module = folder, module
         self._processes: list[subprocess.Popen[bytes]] = []
         self._address = ""
         self._failed_starts = 0
@@ -166,7 +159,7 @@ class _Workers:
         search_path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
         with open(self._folder / "workers.log", "ab") as log:
             return subprocess.Popen(
-                [sys.executable, "-P", "-m", _PROGRAM, str(self._joined(at))],
+                [sys.executable, "-P", "-m", _PROGRAM, str(self._joined(at)), self._module],
                 stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,

@@ -1,25 +1,21 @@
-"""Making the runs of a plan, in this process or on a Dask cluster."""
+"""Making runs on a Dask cluster, in batches."""
 
 import math
 import pickle
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from alarmcall.batch.cluster import Cluster
+from alarmcall.batch.jobs import Job, Outcomes, Run
 from alarmcall.errors import AlarmcallError, ComputationError, InputError, shorten
-from alarmcall.ibm.ensembles.batches import attempt, run_batch
-from alarmcall.ibm.ensembles.cluster import Cluster
-from alarmcall.ibm.ensembles.plans import Plan
-from alarmcall.ibm.ensembles.simulators import fingerprint
-
-# A run's number, and its record or the reason why it failed.
-Outcomes = Generator[tuple[int, bytes | str], None, None]
 
 # A batch this long hides Dask's cost per task, and is little to lose.
 _BATCH_SECONDS = 1.0
@@ -28,38 +24,47 @@ _POLL_SECONDS = 0.1
 # A run whose worker died twice is tried with nothing beside it, and has failed at four.
 _ALONE_FROM, _FAILED_AT = 2, 4
 
-
-def run_here(plan: Plan, numbers: NDArray[np.intp]) -> Outcomes:
-    """Make the runs one after another, in this process."""
-    for number in numbers:
-        yield number, attempt(plan.design.simulator.model, plan.layout, plan.run(number))
+# A worker keeps its job from batch to batch, and with it whatever was compiled for the job.
+_unpack = lru_cache(maxsize=1)(pickle.loads)
 
 
-def pack_job(plan: Plan) -> bytes:
+def pack_job(job: Job) -> bytes:
     """Pickle what all runs share. Functions from a script or notebook travel by value."""
     import cloudpickle
 
-    simulator = plan.design.simulator
-    model = simulator.name if simulator.built_in else simulator.model
     try:
-        return bytes(cloudpickle.dumps((model, plan.layout, fingerprint())))
+        return bytes(cloudpickle.dumps((job, job.fingerprint())))
     except Exception as error:
         raise InputError(
-            f"The model '{simulator.name}' cannot be sent to workers: {error}. "
+            f"The model cannot be sent to workers: {error}. "
             "Keep open files and locks out of its processes, or use workers=1."
         ) from None
 
 
+def run_batch(packed: bytes, runs: bytes) -> tuple[list[bytes | str], float]:
+    """Attempt pickled runs, and time them. Dask would search through any richer argument."""
+    job, expected = _unpack(packed)
+    if job.fingerprint() != expected:
+        raise ComputationError(
+            f"A worker has other code ({job.fingerprint()}) than this command ({expected}), so its "
+            "runs might differ. Install the same versions on both, and start both again."
+        )
+    start = time.perf_counter()
+    outcomes = [job.make(run) for run in pickle.loads(runs)]
+    return outcomes, time.perf_counter() - start
+
+
 def run_on(
     cluster: Cluster,
-    plan: Plan,
-    job: bytes,
+    packed: bytes,
+    record_bytes: int,
+    run_of: Callable[[int], Run],
     numbers: NDArray[np.intp],
     report_workers: Callable[[int], None],
 ) -> Outcomes:
     """Make the runs on a cluster, with only a few batches for each worker under way at once."""
     client = cluster.client
-    backlog = _Backlog(numbers, plan.layout.dtype.itemsize)
+    backlog = _Backlog(numbers, record_bytes)
     flying: dict[Any, list[int]] = {}
     threads, next_count = 0, 0.0
     try:
@@ -73,8 +78,8 @@ def run_on(
                 next_count = time.monotonic() + (5.0 if threads else 0.5)
             slots = max(threads, cluster.workers, 1)
             while len(flying) < 2 * slots + 1 and (batch := backlog.take(slots, idle=not flying)):
-                runs = pickle.dumps([plan.run(number) for number in batch])
-                flying[client.submit(run_batch, job, runs, pure=False)] = batch
+                runs = pickle.dumps([run_of(number) for number in batch])
+                flying[client.submit(run_batch, packed, runs, pure=False)] = batch
             landed = [future for future in flying if future.done()]
             for future in landed:
                 yield from _collect(future, flying, backlog)

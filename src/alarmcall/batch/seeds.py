@@ -7,7 +7,7 @@ import hashlib
 import json
 from collections.abc import Mapping
 
-from alarmcall.ibm.ensembles.levels import Value
+Value = bool | int | float | str
 
 KEY_BYTES = 16
 

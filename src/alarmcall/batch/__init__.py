@@ -1,0 +1,1 @@
+"""Many seeded runs of anything: on threads, processes or a cluster, and resumed after a kill."""
