@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 
 from alarmcall.errors import InputError, shorten
 from alarmcall.models.language.expressions import Scope
+from alarmcall.models.language.functions import FUNCTIONS
 from alarmcall.models.language.grammar import MAX_LENGTH, MAX_NESTING, NAME, NUMBER, plain_signs
 
 _TOKEN = re.compile(rf"{NUMBER.pattern}|[iI]'|{NAME.pattern}|\*\*|[<>=!]=|\S")
@@ -22,6 +23,7 @@ _REFUSED = {
     **{
         name: f"the function {name}, which the model language lacks"
         for name in ("flr", "ceil", "mod", "lgamma", "besselj", "bessely", "besseli", "ishift")
+        if name not in FUNCTIONS
     },
 }
 _REWRITTEN = {"not": "(({}) == 0)", "erfc": "(1 - erf({}))"}

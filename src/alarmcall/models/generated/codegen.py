@@ -9,36 +9,20 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import sympy as sp
 
+from alarmcall.models.generated.operations import spell_out
 from alarmcall.models.language.functions import (
+    FUNCTIONS,
     SERIES,
     SERIES_TERMS,
     W_DERIVATIVES,
-    SechSquared,
     x_over_expm1,
 )
 
-_CALLS = {
-    **{name: name for name in ("exp", "log", "expm1", "log1p", "erf", "atan2")},
-    **{name: name for name in ("sin", "cos", "tan", "asin", "acos", "atan")},
-    **{name: name for name in ("sinh", "cosh", "tanh")},
-    "Abs": "fabs",
-    "Choose": "choose",
-    "XOverExpm1": "x_over_expm1",
-}
-
-
-def _erf(x: Any) -> Any:
-    from scipy.special import erf
-
-    return erf(x)
-
-
 # What the generated Python calls.
 NUMPY_NAMES: dict[str, Any] = {
-    **{name: getattr(np, name) for name in [*_CALLS.values(), "sqrt", "pow"] if hasattr(np, name)},
-    "erf": _erf,
+    **{name: each.numpy for name, each in FUNCTIONS.items() if each.numpy},
+    "fabs": np.fabs,
     "choose": lambda test, above, otherwise: np.where(test > 0, above, otherwise),
     "x_over_expm1": x_over_expm1,
 }
@@ -73,44 +57,25 @@ def _straight_line(
     expressions: Sequence[Any], symbols: Sequence[Any]
 ) -> tuple[list[tuple[str, str]], list[str]]:
     """Return assignments that read the same in Python and C, and the names of the results."""
-    names = {symbol: f"z{i}" for i, symbol in enumerate(symbols)}
     steps: list[tuple[str, str]] = []
 
-    def name(node: Any) -> str:
-        if node not in names:
-            if node.is_Number or node.is_NumberSymbol:
-                # Both languages read 1e999 as infinity, to which a derivative can overflow.
-                return f"({float(node)!r})".replace("inf", "1e999")
-            code = operation(node)
-            names[node] = f"t{len(steps)}"
-            steps.append((names[node], code))
-        return names[node]
+    def number(value: float) -> str:
+        # Both languages read 1e999 as infinity, to which a derivative can overflow.
+        return f"({value!r})".replace("inf", "1e999")
 
-    def operation(node: Any) -> str:
-        if node.is_Add or node.is_Mul:
-            operator, parts = " + " if node.is_Add else " * ", [name(part) for part in node.args]
+    def apply(name: str, *operands: Any) -> str:
+        if name in NUMPY_NAMES:
+            code = f"{name}({', '.join(map(str, operands))})"
+        else:
             # Python's compiler recurses once for each operand.
-            while len(parts) > 100:
-                steps.append((f"t{len(steps)}", operator.join(parts[:100])))
-                parts[:100] = [steps[-1][0]]
-            return operator.join(parts)
-        if node.is_Pow:
-            base, exponent = node.args
-            if exponent.is_Integer and exponent < 0:
-                return f"1.0 / {name(sp.Pow(base, -exponent))}"
-            if exponent.is_Integer and exponent <= 4:
-                return " * ".join([name(base)] * int(exponent))
-            if exponent == sp.S.Half:
-                return f"sqrt({name(base)})"
-            return f"pow({name(base)}, {name(exponent)})"
-        if isinstance(node, SechSquared):
-            return f"pow(cosh({name(node.args[0])}), -2.0)"
-        call = _CALLS[type(node).__name__]
-        if call == "x_over_expm1":
-            return f"{call}({name(node.args[0])}, {int(node.args[1])})"
-        return f"{call}({', '.join(map(name, node.args))})"
+            while len(operands) > 100:
+                operands = (apply(name, *operands[:100]), *operands[100:])
+            code = f" {name} ".join(operands)
+        steps.append((f"t{len(steps)}", code))
+        return steps[-1][0]
 
-    return steps, [name(expression) for expression in expressions]
+    names = {symbol: f"z{i}" for i, symbol in enumerate(symbols)}
+    return steps, spell_out(expressions, names, number, apply)
 
 
 @lru_cache(maxsize=256)

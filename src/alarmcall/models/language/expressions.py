@@ -139,7 +139,7 @@ class Scope:
                 raise source.error(f"'{name}' is no function. Write * to multiply.", node.offset)
             own = [key for key, each in self._definitions.items() if each.arguments]
             raise source.error(str(unknown_name("function", name, [*own, *FUNCTIONS])), node.offset)
-        count, meaning = FUNCTIONS[name]
+        count, meaning, _ = FUNCTIONS[name]
         if len(parts) != count and (count or len(parts) < 2):
             problem = f"{name} takes {count or 'two or more'} argument(s), not {len(parts)}."
             raise source.error(problem, node.offset)
@@ -260,7 +260,7 @@ def _raised(base: Any, exponent: Any) -> Any:
         return base
     if not (base.is_Pow and base.exp.is_Number) or exponent.is_Integer:
         return sp.Pow(base, exponent)
-    inner = FUNCTIONS["abs"][1](base.base) if base.exp.is_even else base.base
+    inner = FUNCTIONS["abs"].meaning(base.base) if base.exp.is_even else base.base
     return sp.Pow(inner, base.exp * exponent)
 
 

@@ -1,9 +1,13 @@
-"""The functions of the model language, as SymPy objects and as numbers."""
+"""The functions of the model language, as SymPy objects and as numbers.
+
+To add one, give it a row in ``FUNCTIONS``. The grammar, the readers of files and all generated
+code follow from that table.
+"""
 
 import math
 from collections.abc import Callable
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -97,27 +101,58 @@ COMPARISONS: dict[str, Callable[[Any, Any], Any]] = {
     "|": lambda a, b: _ifelse(a, 1, _ifelse(b, 1, 0)),
 }
 
-_PLAIN = ("exp", "log", "sin", "cos", "tan", "asin", "acos", "atan", "erf")
 
-# Each name's number of arguments (None: two or more) and its meaning.
-FUNCTIONS: dict[str, tuple[int | None, Callable[..., Any]]] = {
-    **{name: (1, getattr(sp, name)) for name in _PLAIN},
-    **{function.__name__: (1, function) for function in (sinh, cosh, tanh)},
-    "ln": (1, sp.log),
-    "log10": (1, lambda x: sp.log(x) / sp.Rational(math.log(10))),
-    "sqrt": (1, sp.sqrt),
-    "pow": (2, sp.Pow),
-    "atan2": (2, atan2),
-    "expm1": (1, expm1),
-    "log1p": (1, log1p),
-    "x_over_expm1": (1, lambda x: XOverExpm1(x, 0)),
-    "abs": (1, lambda x: Choose(x, x, -x)),
-    "sign": (1, lambda x: Choose(x, 1, Choose(-x, -1, 0))),
-    "heav": (1, lambda x: Choose(-x, 0, 1)),
-    "max": (None, lambda *values: reduce(_larger, values)),
-    "min": (None, lambda *values: reduce(_smaller, values)),
-    "ifelse": (3, _ifelse),
+class Function(NamedTuple):
+    """One function of the language.
+
+    Either ``meaning`` writes it in terms of others, or ``meaning`` is a SymPy function, with its
+    derivative, that C's maths library has under the same name. Then ``numpy`` computes it.
+    """
+
+    #: None stands for two or more.
+    arguments: int | None
+    meaning: Callable[..., Any]
+    numpy: Callable[..., Any] | None = None
+
+
+def _erf(x: Any) -> Any:
+    from scipy.special import erf
+
+    return erf(x)
+
+
+FUNCTIONS = {
+    "exp": Function(1, sp.exp, np.exp),
+    "log": Function(1, sp.log, np.log),
+    "sin": Function(1, sp.sin, np.sin),
+    "cos": Function(1, sp.cos, np.cos),
+    "tan": Function(1, sp.tan, np.tan),
+    "asin": Function(1, sp.asin, np.asin),
+    "acos": Function(1, sp.acos, np.acos),
+    "atan": Function(1, sp.atan, np.atan),
+    "erf": Function(1, sp.erf, _erf),
+    "sinh": Function(1, sinh, np.sinh),
+    "cosh": Function(1, cosh, np.cosh),
+    "tanh": Function(1, tanh, np.tanh),
+    "ln": Function(1, sp.log),
+    "log10": Function(1, lambda x: sp.log(x) / sp.Rational(math.log(10))),
+    "sqrt": Function(1, sp.sqrt, np.sqrt),
+    "pow": Function(2, sp.Pow, np.pow),
+    "atan2": Function(2, atan2, np.atan2),
+    "expm1": Function(1, expm1, np.expm1),
+    "log1p": Function(1, log1p, np.log1p),
+    "x_over_expm1": Function(1, lambda x: XOverExpm1(x, 0)),
+    "abs": Function(1, lambda x: Choose(x, x, -x)),
+    "sign": Function(1, lambda x: Choose(x, 1, Choose(-x, -1, 0))),
+    "heav": Function(1, lambda x: Choose(-x, 0, 1)),
+    "max": Function(None, lambda *values: reduce(_larger, values)),
+    "min": Function(None, lambda *values: reduce(_smaller, values)),
+    "ifelse": Function(3, _ifelse),
 }
+
+#: The name by which generated code calls each SymPy function.
+CALLS = {each.meaning: name for name, each in FUNCTIONS.items() if each.numpy}
+CALLS |= {sp.Abs: "fabs", Choose: "choose"}
 
 # x/expm1(x) = Σ Bₙ xⁿ/n!, with the Bernoulli numbers. Thirty terms are exact for |x| < 1.
 SERIES_TERMS = 30
