@@ -188,11 +188,11 @@ class Model:
         return members
 
 
-def as_table(value: Any, name: str) -> dict[str, Any]:
+def as_table(value: Any, name: str, kind: str = "table") -> dict[str, Any]:
     """Return a mapping with its keys as text, or refuse it by ``name``."""
     if not isinstance(value, Mapping):
         raise InputError(
-            f"'{name}' must be a table of names and values, not {shorten(repr(value))}."
+            f"'{name}' must be a {kind} of names and values, not {shorten(repr(value))}."
         )
     return {str(key): item for key, item in value.items()}
 

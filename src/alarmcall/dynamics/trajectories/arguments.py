@@ -1,11 +1,11 @@
 """Checks of the numbers, arrays and tables that describe a run."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from alarmcall.errors import InputError, shorten
+from alarmcall.models.model import as_table
 
 #: The most values in one series, or in one trajectory of one state.
 MAX_POINTS = 10_000_000
@@ -31,11 +31,7 @@ def numbers(values: Any, what: str, *, rising: bool = False) -> np.ndarray:
 
 def table(value: Any, what: str) -> dict[str, Any]:
     """Return a mapping of names as a dict, and None as an empty one."""
-    if value is not None and not isinstance(value, Mapping):
-        raise InputError(
-            f"'{what}' must be a dict of names and values, not {shorten(repr(value))}."
-        )
-    return {str(name): item for name, item in (value or {}).items()}
+    return as_table({} if value is None else value, what, "dict")
 
 
 def even_times(start: float, step: float, count: int) -> np.ndarray:

@@ -1,8 +1,6 @@
 """Models whose size the caller chooses."""
 
-from numbers import Integral
-
-from alarmcall.errors import InputError, shorten
+from alarmcall.errors import whole_number
 from alarmcall.models.catalogue import load_model
 from alarmcall.models.model import MAX_STATES, Model
 
@@ -19,11 +17,7 @@ def n_species(n: int, *, equal: bool = True) -> Model:
     >>> n_species(3).equations["N2"]
     'N2*(r*(1 - alpha*N2 - alpha_tilde*(N1 + N3)) - p/(1 + b*N2 + b_tilde*(N1 + N3)))'
     """
-    if isinstance(n, bool) or not isinstance(n, Integral) or not 2 <= n <= MAX_STATES:
-        raise InputError(
-            f"The number of species must be a whole number from 2 to {MAX_STATES}, "
-            f"not {shorten(repr(n))}."
-        )
+    n = whole_number(n, "The number of species", 2, MAX_STATES)
     defaults = load_model("two-species").parameters
     species, joint = range(1, n + 1), "_" if n >= 10 else ""
     equations = {}
