@@ -15,7 +15,9 @@ from collections.abc import Sequence
 from types import FrameType
 from typing import NoReturn
 
+from alarmcall import progress
 from alarmcall._version import __version__
+from alarmcall.cli import startup
 from alarmcall.errors import AlarmcallError, IncompleteWarning, InputError, unknown_name
 
 VERBS = {
@@ -42,9 +44,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     if argv is None:
         _prepare_process()
+        startup.trim_process(words[0] if words else "")
     try:
         args = _parser(words[0] if words else "").parse_args(words or ["--help"])
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), progress.reporting():
             # A verb prints what is missing itself.
             warnings.simplefilter("ignore", IncompleteWarning)
             warnings.showwarning = _warn
@@ -81,7 +84,7 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
 
 
 def _warn(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"alarmcall: warning: {message}", file=sys.stderr)
+    progress.say(f"alarmcall: warning: {message}")
 
 
 def _prepare_process() -> None:

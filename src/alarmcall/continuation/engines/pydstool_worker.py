@@ -1,6 +1,7 @@
 """The process in which PyDSTool runs. It answers each pickled request with an array of points."""
 
 import contextlib
+import gc
 import os
 import pickle
 import sys
@@ -21,7 +22,12 @@ def serve() -> None:
     answers = os.fdopen(os.dup(1), "wb")
     # PyDSTool prints its progress.
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    # PyDSTool manages without matplotlib, whose import is a third of its own.
+    sys.modules["matplotlib"] = None  # type: ignore[assignment]
+    gc.disable()
     pydstool = import_pydstool()
+    gc.freeze()
+    gc.enable()
     np.seterr(all="ignore")
     # A user-defined curve needs a generator to belong to, though it never calls it.
     host = pydstool.args(name="host", varspecs={"u": "-u"}, pars={"c": 0.0}, ics={"u": 0.0})
