@@ -6,7 +6,18 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from alarmcall.cli import options, output
+from alarmcall.cli import options, output, startup
+from alarmcall.errors import InputError
+
+REDRAWING = "In place of MODEL, a FILE.nc saved by -o is printed and drawn again, not computed."
+_COMPUTING_OPTIONS = (
+    *("vary", "set", "initial", "bound", "densities", "seed"),
+    *("engine", "cycles", "max_period", "grid", "no_curves"),
+)
+_EQUILIBRIA_ONLY = {
+    "diagram": "This diagram shows equilibria only. Add --cycles for cycles and chaos.",
+    "regimes": "This map knows only equilibria: cycles and chaos may attract too.",
+}
 
 
 def add_search_options(parser: argparse.ArgumentParser) -> None:
@@ -15,6 +26,51 @@ def add_search_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seed", type=int, default=0, help="seeds the search, where one is needed (default: 0)"
     )
+
+
+def add_cuts(parser: argparse.ArgumentParser) -> None:
+    """Add ``--stable-only`` and ``--states``, which cut what is shown but not what is saved."""
+    parser.add_argument("--stable-only", action="store_true", help="show only what is stable")
+    options.add_repeated(parser, "--states", "A,B", "show only these states")
+
+
+def chosen_states(args: argparse.Namespace, model: Any) -> list[str] | None:
+    """The states of ``--states`` as the model spells them, or None for all."""
+    if not args.states:
+        return None
+    names = [name.strip() for item in args.states for name in item.split(",") if name.strip()]
+    if not names:
+        raise InputError(f"--states takes names, such as {','.join(model.states[:2])}.")
+    return list(dict.fromkeys(model.state_name(name) for name in names))
+
+
+def names_a_result(args: argparse.Namespace) -> bool:
+    """Whether MODEL is a saved result."""
+    return bool(args.model.lower().endswith(".nc"))
+
+
+def saved_result(args: argparse.Namespace, kind: str) -> tuple[Any, Any]:
+    """Open the result that stands for MODEL. Return it, and the model in its recipe."""
+    for name in _COMPUTING_OPTIONS:
+        if getattr(args, name, None):
+            raise InputError(
+                f"'{args.model}' is a saved result, which --{name.replace('_', '-')} cannot "
+                "change. Leave that out to see it again, or give the model to compute anew."
+            )
+    output.check_outputs(args, args.model)
+
+    from alarmcall.datasets.netcdf import load
+    from alarmcall.datasets.provenance import recipe_of, require_kind
+    from alarmcall.models.formats.toml_format import from_toml
+
+    result = load(args.model)
+    require_kind(result, kind)
+    if "selection" in result.attrs or not {"point", "special", "state"} <= set(result.dims):
+        raise InputError(f"'{args.model}' holds only part of a result. Give the whole file.")
+    # It was interrupted when it was made, not now.
+    result.attrs.pop("interrupted", None)
+    recipe = recipe_of(result)
+    return result, from_toml(recipe["model_text"], name=recipe["model"], source=args.model)
 
 
 def bounded_model(args: argparse.Namespace) -> Any:
@@ -34,12 +90,18 @@ def read_inputs(args: argparse.Namespace) -> tuple[Any, dict[str, Any], dict[str
         warnings.warn(
             f"{name} is varied, so --set {name} has no effect on the curves.", stacklevel=1
         )
+    startup.start_engine(args.engine)
     return bounded_model(args), vary, parameters
 
 
 def by_name(names: Any, values: Any) -> dict[str, Any]:
     """Pair a coordinate with the last axis of an array."""
     return dict(zip(names.values.tolist(), values.T, strict=True))
+
+
+def only(states: Sequence[str], values: dict[str, Any]) -> dict[str, Any]:
+    """The values of the chosen states."""
+    return {name: values[name] for name in states if name in values}
 
 
 def heading(result: Any) -> str:
@@ -51,7 +113,7 @@ def heading(result: Any) -> str:
     return f"{result.attrs['model']}: {listing}" if listing else str(result.attrs["model"])
 
 
-def trust(result: Any) -> dict[str, Any]:
+def trust(result: Any, model: Any) -> dict[str, Any]:
     """The JSON keys that say how far a result can be trusted."""
     return {
         "model": result.attrs["model"],
@@ -59,13 +121,28 @@ def trust(result: Any) -> dict[str, Any]:
         "complete": bool(result.attrs["complete"]),
         "method": result.attrs["method"],
         "gaps": result.attrs["gaps"].splitlines(),
-        "notes": result.attrs["notes"].splitlines(),
+        "notes": remarks(result, model),
+        "looked_for": looked_for(result),
     }
 
 
-def notes(result: Any) -> list[str]:
+def looked_for(result: Any) -> str:
+    """Say which kinds of attractor were sought. Files of earlier releases do not record it."""
+    if "looked_for" in result.attrs:
+        return str(result.attrs["looked_for"])
+    if "family" in result.dims:
+        return "Cycles were followed from the Hopf points. No other attractor was looked for."
+    return _EQUILIBRIA_ONLY[result.attrs["alarmcall_kind"]] if result.sizes["state"] > 1 else ""
+
+
+def remarks(result: Any, model: Any) -> list[str]:
+    """The result's notes."""
+    return list(result.attrs["notes"].splitlines())
+
+
+def notes(result: Any, model: Any) -> list[str]:
     """A line for each note."""
-    return [f"Note: {line}" for line in result.attrs["notes"].splitlines()]
+    return [f"Note: {line}" for line in remarks(result, model)]
 
 
 def exit_status(result: Any) -> int:
@@ -74,7 +151,7 @@ def exit_status(result: Any) -> int:
         return 0
     gaps = "\n  ".join(result.attrs["gaps"].splitlines())
     print(f"alarmcall: the result is incomplete.\n  {gaps}", file=sys.stderr)
-    return 1
+    return 130 if result.attrs.get("interrupted") else 1
 
 
 def paragraphs(parts: Sequence[str]) -> str:

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+from functools import partial
 from typing import Any
 
 from alarmcall.cli import continuation_report as report
@@ -11,11 +12,14 @@ _METHODS = {
     "exact": "Complete: solved exactly, so there are no other equilibria.",
     "searched": "Searched from many starts: there may be other equilibria.",
 }
+# With more equilibria than this the table does not fit on a screen.
+_SCREENFUL = 40
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_model(parser)
     report.add_search_options(parser)
+    report.add_cuts(parser)
     options.add_outputs(parser, plot=False)
 
 
@@ -23,23 +27,29 @@ def run(args: argparse.Namespace) -> int:
     parameters = options.assignments(args.set)
     output.check_outputs(args, args.model)
     model = report.bounded_model(args)
+    states = report.chosen_states(args, model) or list(model.states)
 
     from alarmcall.continuation.equilibria.equilibria import equilibria
 
     result = equilibria(model, parameters=parameters, seed=args.seed)
-    output.deliver(args, result, as_text=_as_text, as_json=_as_json)
+    content = _content(result, model, states, args.stable_only)
+    output.deliver(
+        args, result, as_text=partial(_as_text, content, states), as_json=lambda _: content
+    )
     return 0
 
 
-def _as_json(result: Any) -> dict[str, Any]:
+def _content(result: Any, model: Any, states: list[str], stable_only: bool) -> dict[str, Any]:
     equilibria = []
     for i in range(result.sizes["equilibrium"]):
+        if stable_only and result.stability.values[i] != "stable":
+            continue
         row = result.isel(equilibrium=i)
         rates = report.by_name(result.species, row.invasion_rate.values)
         pairs = zip(row.eigenvalue_real.values, row.eigenvalue_imag.values, strict=True)
         equilibria.append(
             {
-                "state": report.by_name(result.state, row.density.values),
+                "state": report.only(states, report.by_name(result.state, row.density.values)),
                 "stability": row.stability.item(),
                 "community": row.community.item(),
                 "eigenvalues": [{"real": real, "imag": imag} for real, imag in pairs],
@@ -50,8 +60,12 @@ def _as_json(result: Any) -> dict[str, Any]:
         {
             "community": community,
             "equation": result.continuum_equation.values[i] or None,
-            "state": report.by_name(
-                result.state, result.continuum_density.values[result.continuum_index.values == i]
+            "state": report.only(
+                states,
+                report.by_name(
+                    result.state,
+                    result.continuum_density.values[result.continuum_index.values == i],
+                ),
             ),
         }
         for i, community in enumerate(result.continuum_community.values)
@@ -62,12 +76,11 @@ def _as_json(result: Any) -> dict[str, Any]:
         "method": result.attrs["method"],
         "equilibria": equilibria,
         "continua": continua,
-        "notes": result.attrs["notes"].splitlines(),
+        "notes": report.remarks(result, model),
     }
 
 
-def _as_text(result: Any) -> str:
-    content = _as_json(result)
+def _as_text(content: dict[str, Any], states: list[str], result: Any) -> str:
     rows = [
         [
             each["community"],
@@ -78,18 +91,24 @@ def _as_text(result: Any) -> str:
         ]
         for each in content["equilibria"]
     ]
-    header = ["community", *result.state.values, "stability", "eigenvalues", "invasion rates"]
+    header = ["community", *states, "stability", "eigenvalues", "invasion rates"]
     lines = [
         f"A continuum of equilibria in '{each['community']}'"
         + (f": {each['equation']}." if each["equation"] else ". --json lists points on it.")
         for each in content["continua"]
     ]
-    body = output.table(header, rows, digits=8) if rows else "No isolated equilibrium."
+    lines += [f"Note: {line}" for line in content["notes"]]
+    if left_out := result.sizes["equilibrium"] - len(rows):
+        lines.append(f"Left out, as not stable: {left_out} of {left_out + len(rows)} equilibria.")
+    elif len(rows) > _SCREENFUL:
+        lines.append("--stable-only lists just the stable ones, and --states A,B fewer columns.")
+    empty = f"No {'stable' if left_out else 'isolated'} equilibrium."
+    body = output.table(header, rows, digits=8) if rows else empty
     return report.paragraphs(
         [
             report.heading(result),
             body,
-            "\n".join(lines + report.notes(result)),
+            "\n".join(lines),
             _METHODS[result.method],
         ]
     )

@@ -1,6 +1,7 @@
 """``alarmcall regimes``."""
 
 import argparse
+from functools import partial
 from typing import Any
 
 from alarmcall.cli import continuation_report as report
@@ -11,21 +12,36 @@ from alarmcall.errors import InputError
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_model(parser)
     options.add_repeated(parser, "--vary", "NAME=LO:HI", "a parameter and its range (give two)")
-    parser.add_argument("--grid", default="100", metavar="N[xM]", help="cells (default: 100)")
+    parser.add_argument("--grid", metavar="N[xM]", help="cells (default: 100)")
     parser.add_argument("--no-curves", action="store_true", help="compute the map alone")
     options.add_engine(parser)
     report.add_search_options(parser)
     options.add_outputs(parser)
+    parser.epilog = report.REDRAWING
 
 
 def run(args: argparse.Namespace) -> int:
+    from alarmcall import plots
+
+    saved = report.names_a_result(args)
+    result, model = report.saved_result(args, "regimes") if saved else _computed(args)
+    output.deliver(
+        args,
+        result,
+        as_text=partial(_as_text, model),
+        as_json=partial(_as_json, model),
+        draw=lambda found: plots.regimes(found),
+    )
+    return report.exit_status(result)
+
+
+def _computed(args: argparse.Namespace) -> tuple[Any, Any]:
     try:
-        grid = [int(count) for count in args.grid.lower().split("x")]
+        grid = [int(count) for count in (args.grid or "100").lower().split("x")]
     except ValueError:
         raise InputError(f"--grid takes N or NxM, such as 200x100, not '{args.grid}'.") from None
     model, vary, parameters = report.read_inputs(args)
 
-    from alarmcall import plots
     from alarmcall.continuation.regimes.regimes import regimes
 
     result = regimes(
@@ -37,13 +53,10 @@ def run(args: argparse.Namespace) -> int:
         engine=args.engine,
         seed=args.seed,
     )
-    output.deliver(
-        args, result, as_text=_as_text, as_json=_as_json, draw=lambda r: plots.regimes(r)
-    )
-    return report.exit_status(result)
+    return result, model
 
 
-def _as_json(result: Any) -> dict[str, Any]:
+def _as_json(model: Any, result: Any) -> dict[str, Any]:
     def place(parameters: Any, densities: Any) -> dict[str, Any]:
         return {
             "parameters": report.by_name(result.varied, parameters),
@@ -78,12 +91,13 @@ def _as_json(result: Any) -> dict[str, Any]:
         name: result[dim].values
         for name, dim in zip(result.varied.values, index.dims[::-1], strict=True)
     }
-    content = {"special_points": specials, "curves": curves, "regimes": regimes}
-    return report.trust(result) | content | {"map": {"parameters": axes, "regime": index.values}}
+    content: dict[str, Any] = {"special_points": specials, "curves": curves, "regimes": regimes}
+    content["map"] = {"parameters": axes, "regime": index.values}
+    return report.trust(result, model) | content
 
 
-def _as_text(result: Any) -> str:
-    content, names = _as_json(result), result.varied.values.tolist()
+def _as_text(model: Any, result: Any) -> str:
+    content, names = _as_json(model, result), result.varied.values.tolist()
     spans = " and ".join(
         f"{n} from {a:g} to {b:g}" for n, (a, b) in zip(names, result["range"].values, strict=True)
     )
@@ -100,9 +114,10 @@ def _as_text(result: Any) -> str:
         [each["label"], each["kind"], *each["parameters"].values(), *each["state"].values()]
         for each in content["special_points"]
     ]
-    verdict = [
+    verdict = [content["looked_for"]] if content["looked_for"] else []
+    verdict.append(
         "Each cell was " + ("solved exactly." if content["method"] == "exact" else "searched.")
-    ]
+    )
     if not content["complete"]:
         verdict.append("INCOMPLETE: " + " ".join(content["gaps"]))
     elif content["engine"]:
@@ -117,6 +132,6 @@ def _as_text(result: Any) -> str:
             output.table(["point", "kind", *names, *result.state.values], specials, digits=10)
             if specials
             else "",
-            "\n".join([*report.notes(result), *verdict]),
+            "\n".join([*report.notes(result, model), *verdict]),
         ]
     )

@@ -13,8 +13,7 @@ from matplotlib.patches import Patch
 
 from alarmcall.datasets.provenance import require_kind
 from alarmcall.plots.annotation import kind_name, mark_points, marker
-from alarmcall.plots.bifurcations import community_label
-from alarmcall.plots.style import COLOURS, axes_or_new, label
+from alarmcall.plots.style import COLOURS, axes_or_new, community_label, label
 
 # Paul Tol's light set, which is safe for colour-blind readers and lets black lines show.
 _FILLS = (

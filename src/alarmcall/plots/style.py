@@ -9,13 +9,8 @@ from matplotlib.axes import Axes
 
 from alarmcall.datasets.files import PathLike, atomic_path
 from alarmcall.datasets.formats import check_figure_path
-
-# Okabe and Ito's colour-blind-safe set without its yellow, then four of Paul Tol's muted set.
-COLOURS = (
-    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"),
-    *("#332288", "#882255", "#999933", "#44AA99"),
-)
-GREY = "#555555"
+from alarmcall.plots.palette import COLOURS as COLOURS
+from alarmcall.plots.palette import GREY as GREY
 
 _GREEK = re.compile(
     "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|phi|"
@@ -35,6 +30,12 @@ def label(name: str) -> str:
         symbol = f"\\tilde{{{symbol}}}"
     index = ",".join(part for part in (digits, word and f"\\mathrm{{{word}}}") if part)
     return f"${symbol}_{{{index}}}$" if index else f"${symbol}$"
+
+
+def community_label(name: str) -> str:
+    """Typeset the name of a community, such as ``N1 + N2``."""
+    # A plus sign would read as a sum of densities.
+    return " ".join("&" if word == "+" else label(word) for word in name.split(" "))
 
 
 def literal(text: str) -> str:

@@ -1,0 +1,149 @@
+"""The part of a diagram that is asked for, and the look of each community. No matplotlib here."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations, product
+
+import numpy as np
+import xarray as xr
+
+from alarmcall.datasets.provenance import require_kind
+from alarmcall.errors import InputError, unknown_name
+from alarmcall.plots.palette import COMMUNITY_COLOURS, COMMUNITY_SYMBOLS, GREY, PALE_GREY, Look
+from alarmcall.plots.persistence import UNSETTLED, Span, members, spans, stable_runs
+
+# Three species make eight communities. With more, only those that attract get a colour.
+_FEW_COMMUNITIES = 8
+NEVER_STABLE = Look("communities that\nare never stable", PALE_GREY)
+OTHERS = Look("other communities", "#000000")
+
+
+@dataclass(frozen=True)
+class View:
+    """A diagram, with flags for the rows that are shown."""
+
+    result: xr.Dataset
+    states: list[str]
+    stable_only: bool
+    branches: np.ndarray
+    families: np.ndarray
+    specials: np.ndarray
+    #: The special points at which something stable begins, ends or changes.
+    decisive: np.ndarray
+    spans: list[Span]
+    #: Whether it has too many communities to colour them all.
+    crowded: bool
+
+
+def view_of(
+    result: xr.Dataset, states: Sequence[str] | None = None, stable_only: bool = False
+) -> View:
+    """Choose what to show. Whatever attracts is always kept, with or without ``states`` in it."""
+    require_kind(result, "diagram")
+    names = checked_states(states, result.state.values.tolist())
+    columns = [result.state.values.tolist().index(name) for name in names]
+    decisive = _decisive(result)
+    specials = decisive.copy()
+    if not stable_only:
+        for name in names:
+            specials |= involves(result, name) | (states is None)
+
+    def kept(dim: str, owners: np.ndarray, stable: np.ndarray, values: np.ndarray) -> np.ndarray:
+        wanted = stable | (not stable_only and (values[:, columns].any(axis=1) | (states is None)))
+        return np.bincount(owners[wanted], minlength=result.sizes[dim]) > 0
+
+    branches = kept(
+        "branch", result.point_branch.values, result.stable.values, result.density.values
+    )
+    families = np.zeros(result.sizes.get("family", 0), bool)
+    if result.sizes.get("orbit"):
+        families = kept(
+            "family",
+            result.orbit_family.values,
+            result.orbit_stable.values,
+            result.orbit_max.values,
+        )
+    crowded = len(set(result.branch_community.values)) > _FEW_COMMUNITIES
+    return View(
+        result, names, stable_only, branches, families, specials, decisive, spans(result), crowded
+    )
+
+
+def checked_states(states: Sequence[str] | None, known: Sequence[str]) -> list[str]:
+    """The states that were named, each once, or else all."""
+    if states is None:
+        return list(known)
+    names = [states] if isinstance(states, str) else list(dict.fromkeys(states))
+    if not names:
+        raise InputError("Name at least one state to draw.")
+    for name in names:
+        if name not in known:
+            raise unknown_name("state", name, known)
+    return names
+
+
+def involves(result: xr.Dataset, state: str) -> np.ndarray:
+    """The special points that have this state, or at which a branch with it starts."""
+    column = result.state.values.tolist().index(state)
+    owner = result.state_species.values[column]
+    pairs = zip(result.special_community.values, result.special_invader.values, strict=True)
+    named = [not owner or owner in f"{held} + {invader}".split(" + ") for held, invader in pairs]
+    return np.array(named, bool) | (result.special_density.values[:, column] != 0)
+
+
+def _decisive(result: xr.Dataset) -> np.ndarray:
+    flags = np.zeros(result.sizes["special"], bool)
+    for _, rows in stable_runs(result.point_branch.values, result.stable.values):
+        own = result.point_special.values[rows]
+        flags[own[own >= 0]] = True
+    if not result.sizes.get("orbit"):
+        return flags
+    for _, rows in stable_runs(result.orbit_family.values, result.orbit_stable.values):
+        if "orbit_special" in result:
+            own = result.orbit_special.values[rows]
+            flags[own[own >= 0]] = True
+        else:
+            flags |= np.isin(result.special_parameter.values, result.orbit_parameter.values[rows])
+    return flags
+
+
+def looks(view: View) -> dict[str, Look]:
+    """The look of each community that is shown, in the order of the legend.
+
+    With up to three species a community always has one colour, so figures can share a legend.
+    Which states are chosen, and ``stable_only``, change no colour.
+    """
+    result, count = view.result, view.result.sizes["species"]
+    attracting = [each for each in view.spans if each.community and each.kind not in UNSETTLED]
+    traced = result.branch_community.values.tolist()
+    shown = result.branch_community.values[view.branches].tolist()
+    if len(view.families):
+        traced += result.family_community.values.tolist()
+        shown += result.family_community.values[view.families].tolist()
+    simulated = [each.community for each in view.spans if each.community]
+    held = {name: members(result, name) for name in dict.fromkeys(traced + simulated)}
+    every = {name: Look(name, GREY) for name in held if count and not held[name]}
+    if 1 <= count <= 3:
+        order = [each for size in (1, 2, 3) for each in combinations(range(count), size)]
+        for name in (name for name in held if held[name]):
+            every[name] = Look(name, COMMUNITY_COLOURS[order.index(held[name])])
+    else:
+        styles = list(product(COMMUNITY_SYMBOLS, COMMUNITY_COLOURS))
+        named = _longest_lasting(attracting, len(styles)) if view.crowded else list(held)
+        named = [name for name in named if name not in every]
+        for name, (symbol, colour) in zip(named, styles, strict=False):
+            every[name] = Look(name, colour, symbol)
+        every |= {each.community: OTHERS for each in attracting if each.community not in every}
+    every |= {name: NEVER_STABLE for name in held if name not in every}
+    wanted = {*shown, *simulated}
+    return {name: look for name, look in every.items() if name in wanted}
+
+
+def _longest_lasting(attracting: list[Span], most: int) -> list[str]:
+    """The communities that attract over the widest stretches, in order from the left."""
+    lengths: Counter[str] = Counter()
+    for each in attracting:
+        lengths[each.community] += each.high - each.low  # type: ignore[assignment]
+    longest = dict(lengths.most_common(most))
+    return [name for name in lengths if name in longest]

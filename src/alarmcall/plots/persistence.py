@@ -1,0 +1,140 @@
+"""What attracts where along a diagram's parameter, for its table and its figures.
+
+No matplotlib here. Diagrams stored by earlier releases lack some variables, and still work.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+import xarray as xr
+
+#: Kinds of stretch in which no attractor is known.
+UNSETTLED = ("no stable equilibrium", "nothing", "undecided", "unbounded")
+
+# As shares of the range: stable runs that meet at a point differ only by rounding, and a gap
+# thinner than a hair is where two located points nearly coincide.
+_TOUCHING, _THINNEST_GAP = 1e-9, 1e-4
+
+
+@dataclass(frozen=True)
+class Span:
+    """A stretch of the parameter over which one kind of attractor holds one community."""
+
+    kind: str
+    community: str
+    low: float
+    high: float
+    #: Found by simulation, it begins between ``below`` and ``low``, and ends between ``high`` and
+    #: ``above``. At a located end the two are equal.
+    below: float
+    above: float
+    doublings: int = 0
+    periods: tuple[float, float] | None = None
+    lyapunov: float = math.nan
+    windows: int = 0
+
+
+def runs(stable: np.ndarray, special: np.ndarray | None = None) -> list[tuple[bool, slice]]:
+    """Split a curve at changes of stability, and at special points. Both sides share the point."""
+    if len(stable) < 2:
+        return [(bool(stable[0]), slice(0, 1))] if len(stable) else []
+    # A special point is never stable itself, but a stable run reaches up to it.
+    solid = stable[:-1] | stable[1:]
+    breaks = np.diff(solid) if special is None else np.diff(solid) | special[1:-1]
+    edges = [0, *(np.flatnonzero(breaks) + 1), len(solid)]
+    return [(bool(solid[a]), slice(a, b + 1)) for a, b in pairwise(edges)]
+
+
+def stable_runs(owners: np.ndarray, stable: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    """The branch or family of each stable run, and the run's rows."""
+    for owner in np.unique(owners[stable]):
+        rows = np.flatnonzero(owners == owner)
+        yield from ((int(owner), rows[run]) for solid, run in runs(stable[rows]) if solid)
+
+
+def doublings(result: xr.Dataset) -> np.ndarray:
+    """How many period doublings lie behind each family of cycles."""
+    if "family_doublings" in result:
+        return result.family_doublings.values
+    return np.zeros(result.sizes["family"], int)
+
+
+def spans(result: xr.Dataset) -> list[Span]:
+    """Everything that attracts, and each stretch in which nothing is known to, from the left."""
+    width = float(np.ptp(result.attrs["range"]))
+    found = _joined([*_of_branches(result), *_of_families(result)], _TOUCHING * width)
+    if "stretch_kind" in result:
+        found += _of_stretches(result)
+    else:
+        found += _gaps(result, found)
+    return sorted(found, key=lambda each: (each.low, each.high))
+
+
+def _of_branches(result: xr.Dataset) -> Iterator[Span]:
+    names, x = result.branch_community.values, result.parameter.values
+    for branch, rows in stable_runs(result.point_branch.values, result.stable.values):
+        low, high = x[rows].min(), x[rows].max()
+        yield Span("equilibrium", str(names[branch]), low, high, low, high)
+
+
+def _of_families(result: xr.Dataset) -> Iterator[Span]:
+    if not result.sizes.get("orbit"):
+        return
+    names, counts = result.family_community.values, doublings(result)
+    x, period = result.orbit_parameter.values, result.orbit_period.values
+    for family, rows in stable_runs(result.orbit_family.values, result.orbit_stable.values):
+        low, high = x[rows].min(), x[rows].max()
+        periods = (period[rows].min(), period[rows].max())
+        yield Span("cycle", str(names[family]), low, high, low, high, int(counts[family]), periods)
+
+
+def _of_stretches(result: xr.Dataset) -> list[Span]:
+    keys = ("kind", "community", "low", "high", "below", "above", "lyapunov", "windows")
+    columns = {key: result[f"stretch_{key}"].values.tolist() for key in keys}
+    return [
+        Span(**{key: column[i] for key, column in columns.items()})
+        for i in range(result.sizes["stretch"])
+    ]
+
+
+def _joined(parts: list[Span], touching: float) -> list[Span]:
+    """Join the spans of one kind and community that touch or overlap."""
+    joined: list[Span] = []
+
+    def group(span: Span) -> tuple[str, str, int]:
+        return span.kind, span.community, span.doublings
+
+    for part in sorted(parts, key=lambda each: (group(each), each.low)):
+        if not joined or group(joined[-1]) != group(part) or part.low > joined[-1].high + touching:
+            joined.append(part)
+            continue
+        last = joined[-1]
+        high, periods = max(last.high, part.high), [*(last.periods or ()), *(part.periods or ())]
+        both = (min(periods), max(periods)) if periods else None
+        joined[-1] = replace(last, high=high, above=high, periods=both)
+    return joined
+
+
+def _gaps(result: xr.Dataset, stable: list[Span]) -> list[Span]:
+    """Where nothing traced is stable, in a diagram that was not simulated."""
+    kind = "nothing" if "family" in result.dims else "no stable equilibrium"
+    reached, end = result.attrs["range"]
+    thinnest, gaps = _THINNEST_GAP * (end - reached), []
+    for low, high in [*sorted((each.low, each.high) for each in stable), (end, end)]:
+        if low - reached > thinnest:
+            gaps.append(Span(kind, "", reached, low, reached, low))
+        reached = max(reached, high)
+    return gaps
+
+
+def members(result: xr.Dataset, community: str) -> tuple[int, ...]:
+    """The positions, along ``species``, of those in a community."""
+    for dim in ("branch", "attractor"):
+        if f"{dim}_present" in result:
+            rows = np.flatnonzero(result[f"{dim}_community"].values == community)
+            if len(rows):
+                return tuple(np.flatnonzero(result[f"{dim}_present"].values[rows[0]]).tolist())
+    return tuple(np.flatnonzero(np.isin(result.species.values, community.split(" + "))).tolist())
