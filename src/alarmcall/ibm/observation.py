@@ -25,13 +25,15 @@ UNALARMED, ALARMED_ALONE, ALARMED_BY_OTHERS = range(3)
 
 @dataclass(frozen=True)
 class Snapshot:
-    """Everyone's place and state just after the spread of alarms."""
+    """Everyone's place, state and traits just after the spread of alarms."""
 
     prey_position: np.ndarray
     prey_heading: np.ndarray
     prey_state: np.ndarray
     predator_position: np.ndarray
     predator_heading: np.ndarray
+    prey_traits: dict[str, np.ndarray]
+    predator_traits: dict[str, np.ndarray]
 
 
 def chosen_cycles(choice: Cycles, last: int, what: str) -> tuple[int, ...]:
@@ -101,4 +103,6 @@ class Observer:
             np.where(prey.alarmed, cause, UNALARMED).astype(np.int8),
             predators.position.copy(),
             predators.heading.copy(),
+            {name: values.copy() for name, values in prey.traits.items()},
+            {name: values.copy() for name, values in predators.traits.items()},
         )

@@ -11,15 +11,15 @@ import xarray as xr
 from alarmcall.datasets.provenance import provenance, recipe_of, require_kind
 from alarmcall.errors import ComputationError, IncompleteWarning, InputError, shorten
 from alarmcall.ibm.networks import link_prey
-from alarmcall.ibm.observation import Cycles, Snapshot, chosen_cycles
+from alarmcall.ibm.observation import Cycles, chosen_cycles
+from alarmcall.ibm.outputs import describe_outputs
 from alarmcall.ibm.schedules import MODELS, IndividualModel, get_model
 from alarmcall.ibm.simulation import simulate_run
+from alarmcall.ibm.snapshots import STATES, snapshot_variables
 from alarmcall.ibm.variables import COUNTS, GROUPS, NETWORK
 
 if TYPE_CHECKING:
     import igraph
-
-_STATES = ("absent", "unalarmed", "alarmed_alone", "alarmed_by_others")
 
 
 def run(
@@ -39,8 +39,9 @@ def run(
     nominal values. The same seed gives the same run, whatever is measured.
 
     ``networks`` chooses the cycles whose detection networks are measured, and ``snapshots`` those
-    whose positions and states are kept: "all", "last", a cycle or a list. ``groups`` says whether
-    to measure groups in every cycle, which by default is done for group-living prey.
+    whose positions, states and traits are kept: "all", "last", a cycle or a list. ``groups`` says
+    whether to measure groups in every cycle, which by default is done for group-living prey. A
+    variant's outputs are measured in every cycle.
 
     A run that meets a cap returns its whole cycles, with ``attrs["complete"] = 0`` and an
     IncompleteWarning.
@@ -63,6 +64,7 @@ def run(
         group_cycles="all" if groups else (),
         network_cycles=networks,
         snapshot_cycles=snapshots,
+        series_outputs=model.outputs,
         progress=progress,
     )
     recipe = {
@@ -79,6 +81,8 @@ def run(
         coords={"cycle": _cycles("cycle", range(len(outcome.counts["prey"])))},
         attrs=provenance("run", recipe) | {"model": model.name, "complete": 1},
     )
+    for name, about in describe_outputs(model.outputs).items():
+        result[name] = ("cycle", outcome.outputs[name], about)
     for name, values in outcome.groups.items():
         result[name] = ("cycle", np.concatenate(([np.nan], values)), GROUPS[name])
     if outcome.network_cycles:
@@ -87,7 +91,7 @@ def run(
             result[name] = ("network_cycle", values, NETWORK[name])
     if outcome.snapshots:
         result.coords["snapshot_cycle"] = _cycles("snapshot_cycle", outcome.snapshots)
-        result.update(_snapshot_variables(list(outcome.snapshots.values())))
+        result.update(snapshot_variables(list(outcome.snapshots.values())))
     if outcome.stopped:
         result.attrs.update(complete=0, stopped=outcome.stopped)
         warnings.warn(outcome.stopped, IncompleteWarning, stacklevel=2)
@@ -119,7 +123,7 @@ def detection_network(
     x, y = snapshot.prey_x.values[present], snapshot.prey_y.values[present]
     graph = link_prey(x + 1j * y, p["r_prey"], p["size"])
     graph.vs["x"], graph.vs["y"] = x.tolist(), y.tolist()
-    graph.vs["state"] = [_STATES[state + 1] for state in snapshot.prey_state.values[present]]
+    graph.vs["state"] = [STATES[state + 1] for state in snapshot.prey_state.values[present]]
     return graph
 
 
@@ -148,34 +152,3 @@ def _replayed(result: xr.Dataset, cycle: int, model: IndividualModel | None) -> 
 def _cycles(dimension: str, cycles: Any) -> tuple:
     attrs = {"long_name": dimension.replace("_", " "), "units": "1"}
     return dimension, np.array(list(cycles), np.int64), attrs
-
-
-def _snapshot_variables(snapshots: list[Snapshot]) -> dict[str, tuple]:
-    variables = {}
-    for kind in ("prey", "predator"):
-        dims = ("snapshot_cycle", f"{kind}_index")
-        gap = complex(np.nan, np.nan)
-        position = _padded([getattr(each, f"{kind}_position") for each in snapshots], gap)
-        heading = _padded([getattr(each, f"{kind}_heading") for each in snapshots], gap)
-        for name, values, units in (
-            ("x", position.real.copy(), "1"),
-            ("y", position.imag.copy(), "1"),
-            ("heading", np.angle(heading), "radian"),
-        ):
-            attrs = {"long_name": f"{kind} {name}", "units": units}
-            variables[f"{kind}_{name}"] = (dims, values, attrs)
-    flags: dict[str, Any] = {
-        "long_name": "prey state after the spread",
-        "flag_values": np.arange(-1, 3, dtype=np.int8),
-        "flag_meanings": " ".join(_STATES),
-    }
-    states = _padded([each.prey_state for each in snapshots], -1)
-    return variables | {"prey_state": (("snapshot_cycle", "prey_index"), states, flags)}
-
-
-def _padded(rows: list[np.ndarray], gap: complex) -> np.ndarray:
-    # netCDF reads a dimension of length 0 as unlimited, so there is always one column.
-    table = np.full((len(rows), max(1, *map(len, rows))), gap, rows[0].dtype)
-    for target, row in zip(table, rows, strict=True):
-        target[: len(row)] = row
-    return table

@@ -1,12 +1,13 @@
 """The two published models as ordered lists of processes, and users' variants of them."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 from alarmcall.errors import InputError, shorten, unknown_name
 from alarmcall.ibm import tables
+from alarmcall.ibm.outputs import Output, checked_outputs
 from alarmcall.ibm.parameters import Parameter, Parameters
 from alarmcall.ibm.processes import alarms, births, deaths, movement, records
 from alarmcall.ibm.variables import COUNTS
@@ -19,12 +20,15 @@ Schedule = list[tuple[str, Process]]
 class IndividualModel:
     """An individual-based model: its parameters, and the named steps of one cycle.
 
-    ``schedule`` takes the parameters' values and returns (step name, process) pairs.
+    ``schedule`` takes the parameters' values and returns (step name, process) pairs. The
+    processes in ``start`` act once, before the first cycle. ``outputs`` are measured at a census.
     """
 
     name: str
     table: Mapping[str, Parameter]
     schedule: Callable[[Parameters], Schedule]
+    start: tuple[Process, ...] = ()
+    outputs: Mapping[str, Output] = field(default_factory=dict)
 
     def parameters(self, overrides: Mapping[str, Any] | None = None) -> Parameters:
         """Return the nominal values with ``overrides``, all checked."""
@@ -126,11 +130,16 @@ def variant(
     replace: Mapping[str, Process] | None = None,
     after: Mapping[str, Process] | None = None,
     parameters: Iterable[Parameter] = (),
+    start: Process | None = None,
+    outputs: Mapping[str, Output] | None = None,
 ) -> IndividualModel:
-    """Derive a model with processes and parameters of your own.
+    """Derive a model with processes, parameters and outputs of your own.
 
     ``replace`` maps a step's name to the process that takes its place, and ``after`` to a
     process that follows it. A step that occurs twice in a cycle is changed both times.
+
+    ``start`` acts once, before the first cycle: give individuals their traits there. ``outputs``
+    maps names to functions of the world that each return one number, measured at every census.
 
     >>> def frost(world):
     ...     world.prey.keep(world.chance(world.prey, 0.9))
@@ -150,7 +159,15 @@ def variant(
         if parameter.name in table:
             raise InputError(f"The model '{base.name}' has a parameter '{parameter.name}' already.")
         table[parameter.name] = parameter
-    return IndividualModel(name, table, partial(_edited, base.schedule, replace, after))
+    if start is not None and not callable(start):
+        raise InputError(f"start must be a function of the world, not {shorten(repr(start))}.")
+    return IndividualModel(
+        name,
+        table,
+        partial(_edited, base.schedule, replace, after),
+        base.start if start is None else (*base.start, _Guarded(start)),
+        checked_outputs(base.outputs, outputs, table),
+    )
 
 
 def _guarded(processes: Mapping[str, Process] | None, option: str) -> dict[str, Process]:

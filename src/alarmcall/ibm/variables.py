@@ -1,5 +1,15 @@
 """The names, meanings and units of what a run records."""
 
+#: Ends the name under which a cube keeps a variable for every cycle.
+SERIES = "_series"
+
+#: What a cube calls its own dimensions and flags.
+LABELS = (
+    *("scenario", "replicate", "cycle", "repeat", "trajectory", "step", "sample", "matrix"),
+    *("factor", "factor_lower", "factor_upper", "factor_levels", "factor_jump"),
+    *("seed", "extinct", "failed", "error"),
+)
+
 
 def _described(**long_names: str) -> dict[str, dict[str, str]]:
     return {name: {"long_name": text, "units": "1"} for name, text in long_names.items()}

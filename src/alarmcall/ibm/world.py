@@ -7,10 +7,11 @@ import numpy as np
 from alarmcall.errors import InputError, finite_number
 from alarmcall.ibm.draws import Draws, stream, wrapped_cauchy
 from alarmcall.ibm.kernels import count_linked
-from alarmcall.ibm.neighbours import Overcrowded, pairs_within
+from alarmcall.ibm.neighbours import Overcrowded, pairs_between, pairs_within
 from alarmcall.ibm.parameters import Parameters
 from alarmcall.ibm.variables import COUNTS
 
+_NOTHING_YET = dict.fromkeys(COUNTS, 0)
 _PREY_DEATHS = {
     "predation": "kills",
     "competition": "prey_deaths_competition",
@@ -40,9 +41,22 @@ class Population:
         self.heading = wrapped_cauchy(world.rng, n, 0.0)
         self.alarmed = np.zeros(n, bool)
         self.traits: dict[str, np.ndarray] = {}
+        #: How far the latest offspring went, or None if they stayed with their parents.
+        self.dispersal: np.ndarray | None = None
+        # Offspring join at the end and deaths keep the order, so one count tells old from young.
+        self._older = n
 
     def __len__(self) -> int:
         return len(self.position)
+
+    @property
+    def newborn(self) -> np.ndarray:
+        """Say who was born in the present cycle."""
+        return np.arange(len(self.position)) >= self._older
+
+    def come_of_age(self) -> None:
+        """Count nobody as newborn any more."""
+        self._older = len(self.position)
 
     def move(self, displacement: np.ndarray) -> None:
         """Move everyone by a complex displacement, across the edges where need be."""
@@ -58,6 +72,7 @@ class Population:
             )
         living = survives.nonzero()[0]
         self._tally[self._deaths[cause]] += n - len(living)
+        self._older = len(living) if self._older == n else int(living.searchsorted(self._older))
         self.position = self.position[living]
         self.heading = self.heading[living]
         self.alarmed = self.alarmed[living]
@@ -70,6 +85,8 @@ class Population:
         position = self.position[parents]
         if distance is not None:
             position = wrap(position + distance * heading, self._size)
+        if len(parents):
+            self.dispersal = distance
         self._tally[f"{self.kind}_births"] += len(parents)
         self.position = np.concatenate((self.position, position))
         self.heading = np.concatenate((self.heading, heading))
@@ -114,23 +131,44 @@ class World:
         self.predators = Population("predator", parameters.initial_predators, self)
         self.observer: Callable[[World, str], None] | None = None
 
+    def begin_cycle(self) -> None:
+        """Clear what lasts one cycle only: the tally, alarms, and being newborn."""
+        self.cycle += 1
+        self.tally.update(_NOTHING_YET)
+        self.prey.alarmed = np.zeros(len(self.prey), bool)
+        self.prey.come_of_age()
+        self.predators.come_of_age()
+
     def chance(self, population: Population, probability: float | np.ndarray) -> np.ndarray:
         """Make one trial for each individual, and say whose succeeded."""
         return self.rng.random(len(population.position)) < probability
 
     def count_neighbours(
-        self, population: Population, radius: float, marked: np.ndarray | None = None
+        self,
+        population: Population,
+        radius: float,
+        marked: np.ndarray | None = None,
+        *,
+        among: Population | None = None,
     ) -> np.ndarray:
-        """Count, for each individual, the others within ``radius``, or only the ``marked`` ones."""
-        n = len(population)
+        """Count, for each individual, the others within ``radius``, or only the ``marked`` ones.
+
+        ``among`` counts the members of another population, such as the predators near each prey.
+        """
+        counted = population if among is None else among
+        if not isinstance(population, Population) or not isinstance(counted, Population):
+            raise InputError("Neighbours are counted for and among world.prey or world.predators.")
+        n, size = len(counted), self.parameters.size
         if finite_number(radius, "radius") < 0:
             raise InputError(f"radius must be at least 0, not {radius}.")
         if marked is None:
             marked = np.ones(n, bool)
         if not _is_array(marked, n, bool):
-            raise InputError(f"marked must hold one boolean for each {population.kind} ({n} now).")
-        links = pairs_within(population.position, float(radius), self.parameters.size)
-        return count_linked(*links, marked)
+            raise InputError(f"marked must hold one boolean for each {counted.kind} ({n} now).")
+        if counted is population:
+            return count_linked(*pairs_within(population.position, float(radius), size), marked)
+        near, _ = pairs_between(population.position, counted.position[marked], float(radius), size)
+        return np.bincount(near, minlength=len(population))
 
     def turns(self, n: int) -> np.ndarray:
         """Draw ``n`` wrapped Cauchy turns. Multiply a heading by one to turn it."""
