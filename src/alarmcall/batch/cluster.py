@@ -16,6 +16,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from alarmcall.caches import cache_folder
 from alarmcall.errors import ComputationError, InputError, shorten
 
 LOOPBACK = "127.0.0.1"
@@ -157,6 +158,7 @@ class _Workers:
         self._joined(at).unlink(missing_ok=True)
         # With our own search path, workers find this alarmcall and the user's modules.
         search_path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
+        ours = {"PYTHONPATH": search_path, "ALARMCALL_CACHE": str(cache_folder())}
         with open(self._folder / "workers.log", "ab") as log:
             return subprocess.Popen(
                 [sys.executable, "-P", "-m", _PROGRAM, str(self._joined(at)), self._module],
@@ -164,7 +166,7 @@ class _Workers:
                 stdout=log,
                 stderr=log,
                 bufsize=0,
-                env=dict.fromkeys(_ONE_THREAD, "1") | os.environ | {"PYTHONPATH": search_path},
+                env=dict.fromkeys(_ONE_THREAD, "1") | os.environ | ours,
             )
 
     @staticmethod

@@ -8,13 +8,14 @@ the order in which pairs are found, so this search can be tuned without changing
 import numpy as np
 from numba import njit
 
+from alarmcall.caches import cached_jit
 from alarmcall.errors import ComputationError, InputError
 
 # A bound on the pairs that one search compares, which keeps its memory under 2 GB.
 MAX_PAIRS = 50_000_000
 
 # numba's cache is renewed file by file, so a kernel calls only kernels of its own file.
-kernel = njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+kernel = cached_jit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
 # A part is only ever called by kernels. Without a wrapper for Python, it compiles sooner.
 part = njit(error_model="numpy", no_cfunc_wrapper=True, no_cpython_wrapper=True)
 

@@ -1,17 +1,13 @@
 """Setting up the kernel's arrays, and running it as Python or compiled, whichever is sooner."""
 
-import hashlib
-import inspect
-import threading
 import time
 from collections.abc import Callable
-from functools import cache
-from typing import Any
 
 import numpy as np
 
 from alarmcall.integration import kernel, steppers
 from alarmcall.integration.compiled import CompiledModel
+from alarmcall.integration.compiling import compiled_entry
 from alarmcall.integration.kernel import CLOCK, Course, Runs
 from alarmcall.integration.steppers import ROWS, Workspace
 
@@ -19,7 +15,7 @@ from alarmcall.integration.steppers import ROWS, Workspace
 _PATIENCE_SECONDS = 1.0
 _PYTHON_ATTEMPTS, _COMPILED_ATTEMPTS = 100, 250_000
 
-_lock = threading.Lock()
+_is_compiled = False
 _python_seconds = 0.0
 
 
@@ -66,7 +62,7 @@ def advance_a_while(
 ) -> None:
     """Advance for a fraction of a second, so that progress shows and Ctrl-C is heard."""
     global _python_seconds
-    if is_long or _python_seconds > _PATIENCE_SECONDS or _compile.cache_info().currsize:
+    if is_long or _python_seconds > _PATIENCE_SECONDS or _is_compiled:
         compiled_advance()(space, course, runs, until, _COMPILED_ATTEMPTS)
         return
     began = time.process_time()
@@ -77,32 +73,6 @@ def advance_a_while(
 
 def compiled_advance() -> Callable[[Workspace, Course, Runs, float, int], None]:
     """Return the compiled ``kernel.advance``. numba keeps it on disk, for every model."""
-    with _lock:
-        return _compile()
-
-
-@cache
-def _compile() -> Any:
-    from numba import njit
-    from numba.extending import register_jitable
-
-    # The kernel allocates nothing, and counting references would take much of its time.
-    options = {"error_model": "numpy", "_nrt": False}
-    digest = hashlib.sha256()
-    for module in (steppers, kernel):
-        digest.update(inspect.getsource(module).encode())
-        for _, function in inspect.getmembers(module, inspect.isfunction):
-            if function.__module__ == module.__name__:
-                register_jitable(forceinline=True, **options)(function)
-    sources, advance = digest.hexdigest(), kernel.advance
-
-    def entry(space: Workspace, course: Course, runs: Runs, until: float, attempts: int) -> None:
-        # numba's cache watches this file and this closure only, so the sources' hash is in it.
-        _ = sources
-        advance(space, course, runs, until, attempts)
-
-    try:
-        return njit(cache=True, nogil=True, **options)(entry)
-    except RuntimeError:
-        # No folder can be written to, so each process compiles for itself.
-        return njit(nogil=True, **options)(entry)
+    global _is_compiled
+    _is_compiled = True
+    return compiled_entry(kernel.advance, steppers)

@@ -1,6 +1,5 @@
 """Finding AUTO-07p, and building its executable and the models' libraries once."""
 
-import atexit
 import hashlib
 import os
 import platform
@@ -9,11 +8,9 @@ import shutil
 import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 
-import platformdirs
-
+from alarmcall.caches import cache_folder
 from alarmcall.continuation.engines.processes import run_program
 from alarmcall.errors import InputError
 
@@ -47,7 +44,7 @@ class Installation:
         self, source: str, flags: list[str], suffix: str, stamps: Sequence[str] = ()
     ) -> Path:
         recipe = "\0".join([source, platform.machine(), *self.compiler, *flags, *stamps])
-        folder = _cache_folder(os.environ.get("ALARMCALL_CACHE"))
+        folder = cache_folder()
         target = folder / (hashlib.sha256(recipe.encode()).hexdigest()[:32] + suffix)
         if not target.is_file():
             folder.mkdir(parents=True, exist_ok=True)
@@ -75,16 +72,3 @@ def find_installation() -> Installation:
         if program := shutil.which(command[0]):
             return Installation(objects, include, (os.path.abspath(program), *command[1:]))
     raise InputError(f"AUTO-07p needs a C compiler. On Debian or Ubuntu, run: {INSTALL_LINE}")
-
-
-@cache
-def _cache_folder(chosen: str | None) -> Path:
-    folder = Path(chosen).resolve() if chosen else platformdirs.user_cache_path("alarmcall")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        # A read-only home, as on some clusters: build afresh in each process.
-        folder = Path(tempfile.mkdtemp(prefix="alarmcall-"))
-        atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return folder
