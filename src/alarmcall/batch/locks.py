@@ -7,6 +7,7 @@ from pathlib import Path
 
 from alarmcall.batch.checkpoints import checkpoint_path
 from alarmcall.datasets.files import check_writable
+from alarmcall.datasets.netcdf import check_saves
 from alarmcall.errors import InputError
 
 
@@ -15,7 +16,7 @@ def sole_writer(output: Path) -> Iterator[None]:
     """Hold the output's lock, which the system frees however the command ends."""
     from filelock import FileLock, Timeout
 
-    check_writable(output)
+    check_saves(output)
     check_writable(checkpoint_path(output))
     target = output.resolve()
     path = target.with_name(target.name + ".lock")

@@ -1,12 +1,15 @@
 """Reading users' text files, and writing any file whole or not at all."""
 
 import codecs
+import errno
 import os
 import re
 import secrets
+import stat
+import sys
 import tomllib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +18,7 @@ from alarmcall.errors import InputError
 PathLike = str | os.PathLike[str]
 
 MAX_TOML_BYTES = 1_000_000
+_PROBE_BYTES = 4096
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -104,18 +108,34 @@ def _toml_advice(line: str) -> str:
 def check_writable(path: PathLike) -> None:
     """Refuse an output path now, so that no computation is lost to it later."""
     target = Path(path)
-    if target.is_dir():
-        raise InputError(f"Cannot write '{path}': it is a folder. Give a file name.")
-    if not target.parent.is_dir():
-        raise InputError(f"Cannot write '{path}': the folder '{target.parent}' does not exist.")
-    if target.exists() and not target.is_file():
-        raise InputError(f"Cannot write '{path}': it is not an ordinary file.")
-    probe = _scratch_beside(target)
     try:
-        probe.touch(exist_ok=False)
-        probe.unlink()
+        if target.is_dir():
+            raise InputError(f"Cannot write '{path}': it is a folder. Give a file name.")
+        if not target.parent.is_dir():
+            raise InputError(f"Cannot write '{path}': the folder '{target.parent}' does not exist.")
+        if target.exists() and not target.is_file():
+            raise InputError(f"Cannot write '{path}': it is not an ordinary file.")
+        # A link is written where it leads.
+        _try_writing(Path(os.path.realpath(target)))
     except OSError as error:
         raise InputError(f"Cannot write '{path}': {error.strerror}.") from None
+
+
+def _try_writing(target: Path) -> None:
+    with suppress(FileNotFoundError):
+        owner, folder = target.stat().st_uid, target.parent.stat()
+        if sys.platform == "win32":
+            # There, a file that is read-only or open in another program cannot be replaced.
+            open(target, "rb+").close()
+        elif folder.st_mode & stat.S_ISVTX and os.geteuid() not in (0, owner, folder.st_uid):
+            raise PermissionError(errno.EPERM, "it belongs to another user")
+    probe = scratch_beside(target)
+    try:
+        with open(probe, "xb") as stream:
+            stream.write(bytes(_PROBE_BYTES))  # A full disk lets an empty file through.
+    finally:
+        if probe.exists():
+            probe.unlink()
 
 
 @contextmanager
@@ -123,7 +143,7 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path that replaces ``path`` only if the block finishes."""
     check_writable(path)
     target = Path(path).resolve()
-    scratch = _scratch_beside(target)
+    scratch = scratch_beside(target)
     try:
         yield scratch
         with open(scratch, "rb+") as stream:
@@ -133,6 +153,6 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
-def _scratch_beside(target: Path) -> Path:
-    # The suffix stays, because writers choose their format by it.
+def scratch_beside(target: Path) -> Path:
+    """Name a hidden file. The suffix stays, because writers choose their format by it."""
     return target.with_name(f".{target.stem[:100]}.{secrets.token_hex(4)}.part{target.suffix}")

@@ -23,7 +23,8 @@ def provenance(kind: str, recipe: Mapping[str, Any]) -> dict[str, Any]:
     ``kind`` names the result's schema. ``recipe`` holds every input that shaped it.
     """
     return {
-        "Conventions": "CF-1.10",
+        # Not CF, which allows no dimension to be labelled by text.
+        "Conventions": f"alarmcall-{FORMAT_VERSION}",
         "alarmcall_kind": kind,
         "alarmcall_format": FORMAT_VERSION,
         "source": f"alarmcall {__version__}",

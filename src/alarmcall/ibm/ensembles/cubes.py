@@ -9,9 +9,9 @@ import netCDF4
 import numpy as np
 
 from alarmcall.datasets.blocks import block_shape, blocks
-from alarmcall.datasets.files import atomic_path
+from alarmcall.datasets.netcdf import writing
 from alarmcall.datasets.provenance import provenance
-from alarmcall.errors import ComputationError, InputError
+from alarmcall.errors import ComputationError
 from alarmcall.ibm.ensembles.layouts import SERIES, Layout
 from alarmcall.ibm.ensembles.plans import Plan
 from alarmcall.ibm.ensembles.saved import KIND, PlanCheckpoint
@@ -38,20 +38,13 @@ def write_cube(path: Path, checkpoint: PlanCheckpoint, failures: Mapping[int, st
         for name, coordinate in labels.coords.items()
     }
     shape = tuple(plan.design.sizes.values())
-    try:
-        with atomic_path(path) as scratch:
-            labels.to_netcdf(scratch, engine="netcdf4", encoding=encoding)
-            with netCDF4.Dataset(scratch, "a") as cube:
-                _define(cube, plan, with_errors=bool(failures))
-                for block in blocks(shape, runs_per_block(plan.layout)):
-                    _fill(cube, block, checkpoint, failures)
-    except ComputationError:
-        raise
-    except (OSError, RuntimeError, InputError) as error:
-        raise ComputationError(
-            f"Could not write '{path}': {str(error).rstrip('.')}. Every run is kept in "
-            f"'{checkpoint.path.name}'. Mend the cause, and run the same command again."
-        ) from error
+    kept = f" Every run is kept in '{checkpoint.path.name}'."
+    with writing(path, f"{kept} Mend the cause, and run the same command again.") as scratch:
+        labels.to_netcdf(scratch, engine="netcdf4", encoding=encoding)
+        with netCDF4.Dataset(scratch, "a") as cube:
+            _define(cube, plan, with_errors=bool(failures))
+            for block in blocks(shape, runs_per_block(plan.layout)):
+                _fill(cube, block, checkpoint, failures)
 
 
 def _attributes(plan: Plan, failed: int) -> dict[str, Any]:
