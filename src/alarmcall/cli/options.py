@@ -13,6 +13,19 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     add_repeated(parser, "--set", "NAME=VALUE", "give a parameter another value")
 
 
+def add_model_changes(parser: argparse.ArgumentParser) -> None:
+    """Add ``--initial`` and ``--densities``, for the verbs that look for equilibria."""
+    add_repeated(parser, "--initial", "STATE=VALUE", "a starting state; it fixes conserved totals")
+    parser.add_argument(
+        "--densities", action="store_true", help="let no state be negative (for .ode files)"
+    )
+
+
+def initial(args: argparse.Namespace) -> dict[str, float]:
+    """Read ``--initial``."""
+    return assignments(args.initial, "--initial")
+
+
 def add_repeated(parser: argparse.ArgumentParser, flag: str, form: str, summary: str) -> None:
     """Add an option that may be given many times."""
     parser.add_argument(flag, action="append", default=[], metavar=form, help=summary)

@@ -1,10 +1,13 @@
 """Finding a model: by a built-in name, by a path, or inside a result."""
 
+import math
 import os
 from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from alarmcall.datasets.files import PathLike, read_text
 from alarmcall.datasets.provenance import recipe_of
@@ -25,21 +28,22 @@ def builtin_models() -> tuple[str, ...]:
     return tuple(sorted(path.stem for path in _BUILTIN.glob("*.toml")))
 
 
-def load_model(model: Any, *, bounds: Mapping[str, Sequence[float]] | None = None) -> Model:
+def load_model(
+    model: Any, *, bounds: Mapping[str, Sequence[float]] | None = None, densities: bool = False
+) -> Model:
     """Return the model behind a built-in name, a path or a result. A Model passes through.
 
     A path is that of a TOML file, or of an XPPAUT file that ends in ``.ode``. ``bounds`` gives
-    some states other bounds, as (low, high); the rest keep theirs.
+    some states other bounds, as (low, high); the rest keep theirs. With ``densities``, none of
+    the rest may be negative, as the states of an XPPAUT file otherwise may.
 
     Examples
     --------
     >>> load_model("two-species").states
     ('N1', 'N2')
     """
-    if bounds is not None:
-        found = load_model(model)
-        changes = {found.state_name(key): ends for key, ends in as_table(bounds, "bounds").items()}
-        return found.replace(bounds={**found.bounds, **changes}) if changes else found
+    if bounds is not None or densities:
+        return _bounded(load_model(model), {} if bounds is None else bounds, densities)
     if isinstance(model, Model):
         return model
     if hasattr(model, "attrs") and "model_text" in (recipe := recipe_of(model)):
@@ -56,6 +60,39 @@ def load_model(model: Any, *, bounds: Mapping[str, Sequence[float]] | None = Non
     return read(text, name=path.stem, source=f"'{path}'")
 
 
+def _bounded(model: Model, bounds: Mapping[str, Sequence[float]], densities: bool) -> Model:
+    changes = {model.state_name(key): ends for key, ends in as_table(bounds, "bounds").items()}
+    for state, (low, high) in model.bounds.items() if densities else ():
+        if low < 0 and state not in changes:
+            if high <= 0 or model.initial.get(state, 0) < 0:
+                raise InputError(
+                    f"{state} cannot be a density, since the model "
+                    f"{'bounds' if high <= 0 else 'starts'} it below zero. If it may be negative, "
+                    f"add --bound {state}=-inf:inf."
+                )
+            changes[state] = (0.0, high)
+    return model.replace(bounds={**model.bounds, **changes}) if changes else model
+
+
+def densities_note(model: Model, listed: Any) -> str:
+    """Offer ``--densities`` if some listed states, along the last axis, are below zero.
+
+    It is not offered for a state that has bounds, or for a model that starts below zero.
+    """
+    negative = (np.reshape(listed, (-1, len(model.states))) < 0).any(axis=0)
+    states = [
+        state
+        for state, is_negative in zip(model.states, negative, strict=True)
+        if is_negative and model.limits(state) == (-math.inf, math.inf)
+    ]
+    if not states or min(model.initial.values(), default=0) < 0:
+        return ""
+    return (
+        f"Some equilibria have a negative {', '.join(states)}. If the states are densities, add "
+        "--densities to leave those out (in Python, load_model(..., densities=True))."
+    )
+
+
 def model_text(model: ModelLike) -> str:
     """Return a model as the text of a TOML file. A built-in keeps its comments."""
     if model in builtin_models():
@@ -65,7 +102,9 @@ def model_text(model: ModelLike) -> str:
 
 def model_recipe(model: Model, values: dict[str, float]) -> dict[str, Any]:
     """Return the part of a result's recipe that holds the model and its parameters."""
-    return {"model": model.name, "model_text": to_toml(model), "parameters": values}
+    # JSON has no infinity. Only the model's own text can give one, so that holds it.
+    finite = {name: value for name, value in values.items() if math.isfinite(value)}
+    return {"model": model.name, "model_text": to_toml(model.origin or model), "parameters": finite}
 
 
 @cache

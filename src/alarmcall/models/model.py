@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
 from functools import partial
+from numbers import Real
 from types import MappingProxyType
 from typing import Any
 
@@ -19,6 +20,20 @@ MAX_NAMES = 6000
 MAX_NAME_LENGTH = 64
 
 TABLES = ("parameters", "definitions", "equations", "bounds", "species", "initial", "outputs")
+
+
+@dataclass(frozen=True)
+class Total:
+    """A weighted sum of states that the equations conserve."""
+
+    #: The parameter that holds its value, and the sum as a reader sees it.
+    name: str
+    text: str
+    #: The weight of each state, as an expression of the parameters and at their usual values.
+    weights: tuple[Any, ...]
+    numbers: tuple[float, ...]
+    #: A state that is never absent while the total is not, such as free nutrient or empty space.
+    pool: int | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,6 +86,11 @@ class Model:
     #: The outputs, in the same form.
     output_expressions: tuple[Any, ...] = field(init=False)
 
+    #: Set by ``derive``: the user's own model, the totals that are held, and what to tell the user.
+    origin: "Model | None" = field(init=False, default=None)
+    totals: tuple[Total, ...] = field(init=False, default=())
+    notes: tuple[str, ...] = field(init=False, default=())
+
     def __post_init__(self) -> None:
         keep = partial(object.__setattr__, self)
         for table in TABLES:
@@ -79,7 +99,7 @@ class Model:
         self._check_names()
         for table, convert in (
             ("equations", lambda key, value: as_text(value, f"the equation of {key}")),
-            ("parameters", lambda key, value: finite_number(value, f"The parameter {key}")),
+            ("parameters", lambda key, value: _number_or_inf(value, f"The parameter {key}")),
             ("definitions", lambda key, value: as_text(value, f"the definition of {key}")),
             ("outputs", lambda key, value: as_text(value, f"the output {key}")),
             ("bounds", _bounds),
@@ -130,11 +150,27 @@ class Model:
         """Return a copy with some arguments replaced."""
         return Model(**{**self._arguments(), **changes})
 
+    def derive(
+        self, *, totals: Sequence[Total] = (), notes: Sequence[str] = (), **changes: Any
+    ) -> "Model":
+        """Return a copy for an analysis to work on, which results record as the user's model."""
+        model = self.replace(**changes)
+        keep = partial(object.__setattr__, model)
+        keep("origin", self.origin or self)
+        keep("totals", (*self.totals, *totals))
+        keep("notes", (*self.notes, *notes))
+        return model
+
+    def is_called(self, own: str, name: Any) -> bool:
+        """Whether a caller's name means one of the model's own."""
+        return own == str(name) or (self.ignore_case and own.lower() == str(name).lower())
+
     def __repr__(self) -> str:
         return f"<Model {self.name}: states {self.states}, parameters {dict(self.parameters)}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(Model, **self._arguments()), ()
+        derived = {"origin": self.origin, "totals": self.totals, "notes": self.notes}
+        return partial(Model, **self._arguments()), (), derived
 
     def _arguments(self) -> dict[str, Any]:
         given = {each.name: getattr(self, each.name) for each in fields(self) if each.init}
@@ -142,7 +178,7 @@ class Model:
 
     def _spelling(self, kind: str, name: Any, known: Sequence[str]) -> str:
         for each in known:
-            if each == str(name) or (self.ignore_case and each.lower() == str(name).lower()):
+            if self.is_called(each, name):
                 return each
         raise unknown_name(kind, str(name), known)
 
@@ -197,13 +233,15 @@ def as_table(value: Any, name: str, kind: str = "table") -> dict[str, Any]:
     return {str(key): item for key, item in value.items()}
 
 
+def _number_or_inf(value: Any, what: str) -> float:
+    is_infinite = isinstance(value, Real | sp.Number) and abs(value) == math.inf
+    return float(value) if is_infinite else finite_number(value, what)
+
+
 def _bounds(state: str, ends: Any) -> tuple[float, float]:
     if not isinstance(ends, list | tuple) or len(ends) != 2:
         raise InputError(f"The bounds of {state} must be [low, high], such as [0, 200].")
-    low, high = (
-        float(end) if end in (-math.inf, math.inf) else finite_number(end, f"A bound of {state}")
-        for end in ends
-    )
+    low, high = (_number_or_inf(end, f"A bound of {state}") for end in ends)
     if low >= high:
         raise InputError(f"The bounds of {state} are empty or reversed: [{low:g}, {high:g}].")
     return low, high

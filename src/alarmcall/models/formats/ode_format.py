@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 import warnings
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -19,6 +20,7 @@ from alarmcall.models.model import Model
 _NAME = NAME.pattern
 # A space and then no '=' makes the first word a keyword: 'p a=1' against 'p = 1'.
 _KEYWORD = re.compile(r"([A-Za-z]+)(?:\s++(?![=('/])(.*)|\s+(\([^=]*))?", re.DOTALL)
+_INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE | re.ASCII)
 # XPPAUT knows a keyword by its first letters. The first that fits is meant.
 _KEYWORDS = (
     *("parameters", "params", "pars", "numbers", "initial", "inits", "auxiliary"),
@@ -136,7 +138,9 @@ def _read_keyword(word: str, rest: str, line: Line, file: _File) -> None:
         file.formulas["outputs"].append(_Formula(name, formula, line))
     elif keyword.startswith(("p", "n", "i")):
         for name, text in _items(rest):
-            value = _number(text or "0", name)
+            # XPPAUT reads a number with C's atof, which knows these words.
+            is_infinite = keyword.startswith("p") and _INFINITY.fullmatch(text)
+            value = float(text) if is_infinite else _number(text or "0", name)
             if keyword.startswith("i"):
                 file.formulas["initial"].append(_Formula(name, repr(value), line))
             elif keyword.startswith("p"):
@@ -228,7 +232,7 @@ def _initial_values(
     texts = {state: tables["initial"].get(key, "0") for key, state in states.items()}
     needed = any(re.search(rf"\b{_NAME}", text) for text in texts.values())
     scope = Scope(
-        {name: sp.Rational(exact(value)) for name, value in file.parameters.items()}
+        {name: sp.Rational(exact(_finite(value))) for name, value in file.parameters.items()}
         | {state: sp.Symbol(state) for state in texts},
         file.numbers | tables["definitions"] if needed else {},
     )
@@ -239,6 +243,11 @@ def _initial_values(
             raise InputError(f"The initial value of {state} cannot depend on a state.")
         values[state] = float(value)
     return values
+
+
+def _finite(value: float) -> float:
+    """Put the largest float in place of infinity, which no fraction can hold."""
+    return max(-sys.float_info.max, min(value, sys.float_info.max))
 
 
 def _bounds(line: Line, states: dict[str, str]) -> dict[str, tuple[float, float]]:
