@@ -8,6 +8,7 @@ from typing import Any
 
 from alarmcall.cli import options, output, startup
 from alarmcall.errors import InputError
+from alarmcall.progress import step
 
 REDRAWING = "In place of MODEL, a FILE.nc saved by -o is printed and drawn again, not computed."
 _COMPUTING_OPTIONS = (
@@ -77,9 +78,10 @@ def bounded_model(args: argparse.Namespace) -> Any:
     """Load MODEL, with ``--bound`` in place of its own bounds."""
     bounds = options.ranges(args.bound, "--bound", open_ends=True)
 
-    from alarmcall.models.catalogue import load_model
+    with step("reading the model"):
+        from alarmcall.models.catalogue import load_model
 
-    return load_model(args.model, bounds=bounds)
+        return load_model(args.model, bounds=bounds)
 
 
 def read_inputs(args: argparse.Namespace) -> tuple[Any, dict[str, Any], dict[str, float]]:
