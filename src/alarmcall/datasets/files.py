@@ -69,15 +69,22 @@ def read_text(path: PathLike, *, max_bytes: int) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode(raw: bytes) -> str:
+def unicode_encoding(raw: bytes) -> str | None:
+    """Name the encoding that the bytes give away, by a mark or by their zeros."""
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
-            return raw.decode(encoding)
+            return encoding
     # Mostly-ASCII UTF-16 with no mark has a zero in every other byte.
     if raw[1::2].count(0) > len(raw) / 4:
-        return raw.decode("utf-16-le")
+        return "utf-16-le"
     if raw[0::2].count(0) > len(raw) / 4:
-        return raw.decode("utf-16-be")
+        return "utf-16-be"
+    return None
+
+
+def _decode(raw: bytes) -> str:
+    if encoding := unicode_encoding(raw):
+        return raw.decode(encoding)
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError as error:

@@ -1,77 +1,40 @@
-"""Finding the separator, the header and the data rows in a table's text."""
+"""Finding the header and the data among a table's rows."""
 
-import csv
 import math
 import re
-from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice, pairwise
+from itertools import pairwise
 
 from alarmcall.datasets.tables.cells import is_missing, is_number, readings
+from alarmcall.datasets.tables.splitting import COMMENT, SAMPLE_ROWS, Grid, Row, usual_width
 from alarmcall.errors import InputError, shorten
 
-# In order of precedence: a comma or a space is often part of a cell in files split by the others.
-SEPARATORS = ("\t", ";", "|", ",", " ")
 _NAMES = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
-# The separator and the header are decided from this many rows.
-_SAMPLE_ROWS = 300
-
-_BLANKS = " \t\xa0\u2009\u202f\u200b\ufeff\x1a"
-_EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
-_COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]?(?:[,;\t| ]|$))")
 _UNIT = re.compile(r"\(.*\)|\[.*\]|[-–—]+")
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt):?", re.IGNORECASE)
 _MEAN = re.compile(r"(mean|average|mittelwert):?", re.IGNORECASE)
-_SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
-
-
-@dataclass(frozen=True, slots=True)
-class Row:
-    """The cells that begin on one line. ``spaced`` says that they are punctuated like prose."""
-
-    line: int
-    cells: list[str]
-    spaced: bool = False
-
-    @property
-    def filled(self) -> int:
-        """The number of cells up to the last that holds anything."""
-        count = len(self.cells)
-        while count and not self.cells[count - 1]:
-            count -= 1
-        return count
-
-    @property
-    def has_number(self) -> bool:
-        return any(map(is_number, self.cells))
 
 
 @dataclass(frozen=True)
 class Layout:
-    """A table's parts. Every row has one cell for each name."""
+    """A table's parts. Every row has one cell for each name. ``decimal`` is a known mark."""
 
-    separator: str
     names: list[str]
     rows: list[Row]
+    decimal: str | None = None
 
 
-def find_layout(text: str, separator: str | None) -> Layout:
-    """Split ``text`` into a header and rows, passing over titles, comments and footnotes."""
-    lines = text.split("\n")
-    hint = _EXCEL_HINT.fullmatch(lines[0].strip(" "))
-    if hint:
-        lines[0], separator = "", separator or hint[1]
-    separator = separator or _choose_separator(lines)
-    rows = list(_split(lines, separator))
-    comments = [row for row in rows if _COMMENT.match(lines[row.line - 1])]
+def find_layout(grid: Grid) -> Layout:
+    """Find the header and the rows of data, passing over titles, comments and footnotes."""
+    rows, lines, separator = grid.rows, grid.lines, grid.separator
+    comments = [row for row in rows if "#" in (line := lines[row.line - 1]) and COMMENT.match(line)]
     commented = {row.line for row in comments}
     plain = [row for row in rows if row.line not in commented]
     if not plain:
         raise InputError("it holds no table")
-    width = _usual_width(plain[:_SAMPLE_ROWS])
-    header = _find_header(plain[:_SAMPLE_ROWS], comments, width)
+    width = usual_width(plain[:SAMPLE_ROWS])
+    header = _find_header(plain[:SAMPLE_ROWS], comments, width)
     body = [
         row
         for row in rows
@@ -83,79 +46,7 @@ def find_layout(text: str, separator: str | None) -> Layout:
     if not body:
         raise InputError("it has a header but no rows of data")
     names = _with_row_names(header, body, separator, lines)
-    return Layout(separator, names, [_fitted(row, names, header, separator) for row in body])
-
-
-def _split(lines: list[str], separator: str) -> Iterator[Row]:
-    """Yield the rows that hold anything."""
-    if separator == " ":
-        for number, line in enumerate(lines, 1):
-            cells = [bare or quoted.strip() for quoted, bare in _SPACED_CELL.findall(line)]
-            if any(cells):
-                yield Row(number, cells)
-        return
-    # A stray quotation mark in a comment must not open a cell.
-    source = (line.replace('"', "") if line.startswith("# ") else line for line in lines)
-    reader = csv.reader(
-        (line + "\n" for line in source), delimiter=separator, skipinitialspace=True
-    )
-    start = 1
-    try:
-        for raw in reader:
-            if reader.line_num > start:
-                _check_quotes(raw, start, separator, at_end=reader.line_num == len(lines))
-            cells = [cell.strip(_BLANKS + "\n") for cell in raw]
-            if any(cells):
-                yield Row(start, cells, f"{separator} " in lines[start - 1])
-            start = reader.line_num + 1
-    except csv.Error:
-        raise InputError(
-            f"line {start} has an unclosed quotation mark, or a cell above "
-            f"{csv.field_size_limit():,} characters"
-        ) from None
-
-
-def _check_quotes(cells: list[str], line: int, separator: str, *, at_end: bool) -> None:
-    """Refuse a cell of several lines that has swallowed rows of data."""
-    for cell in cells:
-        inner = [part.split(separator) for part in cell.split("\n")[1:]]
-        swallowed = any(
-            len(parts) >= max(len(cells), 2) and any(map(is_number, parts)) for parts in inner
-        )
-        if swallowed or (at_end and cell.endswith("\n")):
-            raise InputError(f"line {line} has an unclosed quotation mark")
-
-
-def _choose_separator(lines: list[str]) -> str:
-    """Take the separator that gives a header over rows of one width, and the most numbers."""
-    sample = [line for line in lines[: 3 * _SAMPLE_ROWS] if not _COMMENT.match(line)]
-    scores = {}
-    for separator in SEPARATORS:
-        try:
-            rows = list(islice(_split(sample, separator), _SAMPLE_ROWS))
-        except InputError:
-            rows = [
-                Row(0, line.replace('"', "").split(separator)) for line in sample if line.strip()
-            ]
-        width = _usual_width(rows) if rows else 1
-        full = [row for row in rows if len(row.cells) == width]
-        if width == 1:
-            continue
-        headed = any(len(row.cells) >= max(width - 1, 2) and not row.has_number for row in rows)
-        cells = [cell for row in full for cell in row.cells]
-        clean = sum(is_number(cell) or not re.search("[\t;|,]", cell) for cell in cells)
-        if headed or separator != "," or not all(is_number(",".join(r.cells)) for r in full):
-            scores[separator] = len(full) / len(rows) + clean / len(cells) + headed
-    # With one column there is nothing to split, and its commas are decimal.
-    if not scores or (max(scores, key=scores.__getitem__) == " " and scores[" "] < 2):
-        return "\t"
-    best = max(scores.values())
-    return next(separator for separator, score in scores.items() if score >= best - 0.25)
-
-
-def _usual_width(rows: list[Row]) -> int:
-    counts = Counter(len(row.cells) for row in [r for r in rows if r.has_number] or rows)
-    return max(counts, key=lambda width: (counts[width], width))
+    return Layout(names, [fitted(row, names, header, separator) for row in body])
 
 
 def _find_header(rows: list[Row], comments: list[Row], width: int) -> Row:
@@ -288,7 +179,8 @@ def _with_row_names(header: Row, body: list[Row], separator: str, lines: list[st
     return names
 
 
-def _fitted(row: Row, names: list[str], header: Row, separator: str) -> Row:
+def fitted(row: Row, names: list[str], header: Row, separator: str) -> Row:
+    """Give a row one cell for each name, if only empty cells have to come or go."""
     if len(row.cells) == len(names):
         return row
     if row.filled <= len(names) < len(row.cells):

@@ -5,49 +5,73 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from alarmcall.datasets.files import PathLike, read_text
-from alarmcall.datasets.tables import cells
+from alarmcall.datasets.files import PathLike
+from alarmcall.datasets.tables import behaviorspace, cells, code_pages, workbooks
+from alarmcall.datasets.tables.archives import read_unpacked
 from alarmcall.datasets.tables.layout import find_layout
+from alarmcall.datasets.tables.splitting import split_text
 from alarmcall.errors import InputError, shorten, unknown_name
 
-MAX_TABLE_BYTES = 100_000_000
-
 _SEPARATOR_WORDS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
-_WORKBOOKS = (".xlsx", ".xls", ".xlsm", ".ods", ".numbers")
 
 
 def read_table(
-    path: PathLike, *, separator: str | None = None, decimal: str | None = None
+    path: PathLike,
+    *,
+    separator: str | None = None,
+    decimal: str | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
 ) -> pd.DataFrame:
-    """Read a delimited text file of up to 100 MB.
+    """Read delimited text, a BehaviorSpace export, or a sheet of an Excel or OpenDocument workbook.
 
-    The encoding, the separator and the decimal mark are detected; ``separator`` and ``decimal``
-    overrule that. Titles, comments, blank rows and footnotes are passed over. The index holds each
-    row's line in the file, and an unnamed first column is called ``row_name``.
+    The file may be compressed, and may hold up to 100 MB. The encoding, the separator and the
+    decimal mark are detected; ``encoding``, ``separator`` and ``decimal`` overrule that. ``sheet``
+    is a name, or a number from 1, and is needed if several sheets hold anything. Titles, comments,
+    blank rows and footnotes are passed over. The index holds each row's line in the file, and an
+    unnamed first column is called ``row_name``.
 
     A cell that is no number, or that could be two (``1,234``), stays text. An analysis that needs
     its column then names the line.
 
-    >>> trials = read_table("trials.csv")  # doctest: +SKIP
+    >>> trials = read_table("trials.xlsx", sheet="spring")  # doctest: +SKIP
     """
+    table = open_table(path, separator=separator, decimal=decimal, sheet=sheet, encoding=encoding)
+    code_pages.check_spelling(table, table.columns)
+    table.attrs.clear()
+    return table
+
+
+def open_table(
+    path: PathLike,
+    *,
+    separator: str | None = None,
+    decimal: str | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """Do as `read_table`, but leave the caller to check the spelling of the columns it needs."""
     if decimal not in (None, ".", ","):
         raise InputError(f"The decimal mark is '.' or ',', not {shorten(repr(decimal))}.")
     if separator is not None:
         separator = _SEPARATOR_WORDS.get(separator, separator)
         if len(separator) != 1 or separator in '"\n\r':
             raise InputError(f"The separator is one character or 'tab', not {separator!r}.")
-    if Path(path).suffix.lower() in _WORKBOOKS:
-        raise InputError(f"'{path}' is a workbook. Save the sheet as CSV, and give that file.")
-    # An accent can be stored in two ways, which would split one label into two.
-    text = unicodedata.normalize("NFC", read_text(path, max_bytes=MAX_TABLE_BYTES))
     try:
-        layout = find_layout(text, separator)
+        raw = read_unpacked(path)
+        if is_workbook := workbooks.is_workbook(raw):
+            grid, guessed = workbooks.read_sheet(raw, sheet), False
+        elif sheet is not None:
+            raise InputError("it is not a workbook, so it has no sheets to choose from")
+        else:
+            text, guessed = code_pages.decode(raw, encoding)
+            grid = split_text(text, separator)
+        layout = behaviorspace.find_layout(grid) or find_layout(grid)
     except InputError as error:
         raise InputError(f"Cannot read '{path}': {error}.") from None
 
@@ -56,21 +80,25 @@ def read_table(
         (name, col) for name, col in zip(layout.names, columns, strict=True) if name or any(col)
     ]
     names = [
-        name or (f"column_{place + 1}" if place else "row_name")
+        str(name) or (f"column_{place + 1}" if place else "row_name")
         for place, (name, _) in enumerate(kept)
     ]
     for name, count in Counter(names).items():
         if count > 1:
             raise InputError(f"'{path}' has {count} columns called '{name}'. Rename all but one.")
-    typed = cells.convert([column for _, column in kept], layout.separator, decimal)
+    convert = workbooks.convert if is_workbook else cells.convert
+    typed = convert([column for _, column in kept], grid.separator, decimal or layout.decimal)
     lines = pd.Index([row.line for row in layout.rows], name="line")
-    return pd.DataFrame(dict(zip(names, typed, strict=True)), index=lines)
+    table = pd.DataFrame(dict(zip(names, typed, strict=True)), index=lines)
+    if guessed:
+        code_pages.mark_as_guessed(table, path)
+    return table
 
 
 def find_column(name: str, present: Iterable[Any], *, kind: str = "column") -> Any:
     """Return the name in ``present`` that means ``name``, whatever its case or spacing."""
     names = list(present)
-    for fold in (str, _folded, _without_unit):
+    for fold in (str, _folded, _without_brackets, _without_unit):
         wanted = name if fold is str else _folded(name)
         found = [each for each in names if fold(each) == wanted]
         if len(found) == 1:
@@ -127,6 +155,11 @@ def _number(table: pd.DataFrame, name: str, place: int, cell: Any) -> float:
 def _folded(name: Any) -> str:
     """Ignore case, and the dots and underscores that stand in for spaces."""
     return re.sub(r"[\s._-]+", " ", unicodedata.normalize("NFKC", str(name)).casefold()).strip()
+
+
+def _without_brackets(name: Any) -> str:
+    """Let "step" find NetLogo's "[step]"."""
+    return _folded(str(name).removeprefix("[").removesuffix("]"))
 
 
 def _without_unit(name: Any) -> str:

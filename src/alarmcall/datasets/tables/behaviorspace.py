@@ -1,0 +1,104 @@
+"""NetLogo's BehaviorSpace exports. A "spreadsheet" is turned into the "table" of the same runs."""
+
+from itertools import groupby
+
+from alarmcall.datasets.tables.layout import Layout, fitted
+from alarmcall.datasets.tables.splitting import Grid, Row
+from alarmcall.errors import InputError
+
+RUN, STEP = "[run number]", "[step]"
+
+# The program, the model, the experiment, the date, and two rows for the size of the world.
+_OPENING_ROWS = 6
+
+# The names differ between versions of NetLogo.
+_RUN_LENGTH = ("[steps]", "[total steps]")
+_EVERY_STEP = "[all run data]"
+_MEASUREMENTS = (_EVERY_STEP, "[initial & final values]", "[final value]", "[final values]")
+_SUMMARIES = ("[reporter]", "[final]", "[min]", "[max]", "[mean]")
+
+
+def find_layout(grid: Grid) -> Layout | None:
+    """Return one row for each run and measured step, or None if this is no such export."""
+    start = _header_place(grid.rows)
+    if start is None:
+        return None
+    header, *body = grid.rows[start:]
+    names = header.cells[: header.filled]
+    if not body:
+        raise InputError("this BehaviorSpace export holds no runs")
+    if names[0] == RUN and names[1:] and all(name.isdecimal() for name in names[1:]):
+        names, rows = _from_spreadsheet(names, body)
+    else:
+        # In the export of lists, each row is as long as its list.
+        ragged = "[0]" in names
+        rows = [
+            fitted(_padded(row, len(names)) if ragged else row, names, header, grid.separator)
+            for row in body
+            if row.cells != header.cells and not grid.lines[row.line - 1].startswith("#")
+        ]
+    if not rows:
+        raise InputError("this BehaviorSpace export holds no runs")
+    # Runs made in parallel are written as they finish.
+    if names[0] == RUN and all(row.cells[0].isdecimal() for row in rows):
+        rows.sort(key=lambda row: int(row.cells[0]))
+    if any('"""' in line for line in grid.lines):
+        rows = [Row(row.line, [_unquoted(cell) for cell in row.cells]) for row in rows]
+    # A reporter may have the name of a parameter.
+    names = [f"{name} (reported)" if name in names[:at] else name for at, name in enumerate(names)]
+    return Layout(names, rows, "." if grid.separator == "," else None)
+
+
+def _header_place(rows: list[Row]) -> int | None:
+    firsts = [row.cells[0] for row in rows[: 3 * _OPENING_ROWS]]
+    if RUN in firsts:
+        return firsts.index(RUN)
+    if "min-pxcor" in firsts and any(cell.startswith("BehaviorSpace") for cell in firsts):
+        place = firsts.index("min-pxcor") + 2
+        if place >= len(rows):
+            raise InputError("this BehaviorSpace export holds no runs")
+        return place
+    return None
+
+
+def _from_spreadsheet(numbers: list[str], body: list[Row]) -> tuple[list[str], list[Row]]:
+    """Each run has a column for each reporter, with its parameters above the first of them."""
+    body = [_padded(row, len(numbers)) for row in body]
+    labels = [row.cells[0] for row in body]
+    lengths = next((row for row in body if row.cells[0] in _RUN_LENGTH), None)
+    if lengths is None:
+        raise InputError("this BehaviorSpace spreadsheet has no row [steps], so it is cut short")
+    split = next((at for at, label in enumerate(labels) if label in _MEASUREMENTS), len(body))
+    settings = [row for row in body[:split] if row.cells[0] not in _RUN_LENGTH + _SUMMARIES]
+    runs = [list(own) for _, own in groupby(range(1, len(numbers)), key=numbers.__getitem__)]
+    if len({len(columns) for columns in runs}) > 1:
+        raise InputError("the runs of this BehaviorSpace spreadsheet differ in their columns")
+    has_reporters = split < len(body)
+    reporters = [body[split].cells[column] for column in runs[0]] if has_reporters else []
+    every_step = has_reporters and labels[split] == _EVERY_STEP
+    measured = [row for row in body[split + 1 :] if not row.cells[0]]
+    if not every_step:
+        measured = measured[-1:] if has_reporters else [lengths]
+
+    rows = []
+    for columns in runs:
+        first = columns[0]
+        run = [numbers[first], *(row.cells[first] for row in settings)]
+        for count, row in enumerate(measured):
+            values = row.cells[first : first + len(reporters)]
+            if every_step and not any(values):
+                continue
+            # Only later versions write the step beside the values.
+            step = str(count) if every_step else lengths.cells[first]
+            rows.append(Row(row.line, run + values if STEP in reporters else [*run, step, *values]))
+    names = [RUN, *(row.cells[0] for row in settings), *([] if STEP in reporters else [STEP])]
+    return names + reporters, rows
+
+
+def _padded(row: Row, width: int) -> Row:
+    return Row(row.line, row.cells + [""] * (width - len(row.cells)))
+
+
+def _unquoted(cell: str) -> str:
+    """NetLogo writes a string with quotation marks of its own."""
+    return cell[1:-1] if len(cell) > 1 and cell[0] == cell[-1] == '"' else cell
