@@ -22,6 +22,9 @@ from alarmcall.plots.style import GREY, new_panels
 
 _KINDS = ("segmented", "functional-response", "polynomial", "loess")
 _MOST_CURVES = 6
+# A dot's area grows with its rows up to this many. More tied dots than _MOST_NUMBERS go unnumbered.
+_LARGEST_DOT = 30
+_MOST_NUMBERS = 60
 
 
 def regression(result: xr.Dataset, *, ax: Axes | None = None) -> Any:
@@ -50,8 +53,8 @@ def residuals(result: xr.Dataset, *, ax: Any = None) -> np.ndarray:
             continue
         residual = residual / (np.sqrt(np.mean(residual**2)) or 1)
         style = _dots(colour, result.residual.size)
-        trend.plot(fitted, residual, **style)
-        spread.plot(fitted, np.sqrt(np.abs(residual)), **style)
+        _draw_rows(trend, fitted, residual, style, numbered=False)
+        _draw_rows(spread, fitted, np.sqrt(np.abs(residual)), style, numbered=False)
         quantiles = ndtri((np.arange(len(residual)) + 0.5) / len(residual))
         normal.plot(quantiles, np.sort(residual), **style)
     trend.axhline(0, color="black", linewidth=0.8)
@@ -93,8 +96,47 @@ def _dots(colour: Any, count: int) -> dict[str, Any]:
     }
 
 
+def _draw_rows(
+    ax: Axes, x: np.ndarray, y: np.ndarray, style: dict[str, Any], *, numbered: bool = True
+) -> None:
+    """Draw a dot for each row. Rows that coincide share a larger dot, with their number."""
+    pairs = np.column_stack([x, y])
+    places, counts = np.unique(pairs[np.isfinite(pairs).all(axis=1)], axis=0, return_counts=True)
+    tied = counts > 1
+    ax.plot(*places[~tied].T, **style)
+    if not tied.any():
+        return
+    areas = style["markersize"] ** 2 * np.minimum(counts[tied], _LARGEST_DOT)
+    shared = {key: style[key] for key in ("color", "alpha", "rasterized")}
+    ax.scatter(*places[tied].T, s=areas, linewidths=0, **shared)
+    if numbered and tied.sum() <= _MOST_NUMBERS:
+        for place, count, area in zip(places[tied], counts[tied], areas, strict=True):
+            beside: dict[str, Any] = {"xytext": (area**0.5 / 2 + 1, 0), "va": "center"}
+            text = {"color": style["color"], "fontsize": "x-small", **beside}
+            ax.annotate(f"×{count}", place, textcoords="offset points", **text)
+
+
+def _draw_other_durations(ax: Axes, fit: xr.Dataset, colour: Any) -> None:
+    """The curve holds for one length of trial. Join the fitted values of each of the others."""
+    x, fitted, durations = fit.x.values, fit.fitted.values, fit.duration.values
+    others = np.setdiff1d(durations[np.isfinite(durations)], fit.curve_duration)
+    if len(others) > _MOST_CURVES:
+        return
+    for duration in others:
+        rows = np.flatnonzero(durations == duration)
+        rows = rows[np.argsort(x[rows])]
+        ax.plot(x[rows], fitted[rows], "--", color=colour, linewidth=1)
+        end: dict[str, Any] = {"xytext": (-4, 5), "textcoords": "offset points", "ha": "right"}
+        place = x[rows[-1]], fitted[rows[-1]]
+        ax.annotate(f"length {duration:g}", place, color=colour, fontsize="x-small", **end)
+
+
 def _paint_fit(ax: Axes, fit: xr.Dataset, colour: Any, name: str) -> None:
-    ax.plot(fit.x, fit.y, **_dots(colour, fit.x.size))
+    _draw_rows(ax, fit.x.values, fit.y.values, _dots(colour, fit.x.size))
+    if "curve_duration" in fit:
+        _draw_other_durations(ax, fit, colour)
+        length = f"trials of length {fit.curve_duration.item():g}"
+        name = f"{name} ({length})" if name else length
     # Intervals from resampled runs are the honest ones, where there are any.
     runs = "_runs" if "curve_runs_lower" in fit and fit.curve_runs_lower.notnull().any() else ""
     band = fit[f"curve{runs}_lower"], fit[f"curve{runs}_upper"]

@@ -1,8 +1,7 @@
-"""Functional responses of types I and II, and the test of which type the data show."""
+"""Functional responses of types I, II and III, to prey that are replaced or not."""
 
-import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -12,7 +11,9 @@ from scipy import sparse, special
 from alarmcall.errors import ComputationError, InputError, finite_number, probability
 from alarmcall.stats.checks import check_resamples, check_seed, require_spread
 from alarmcall.stats.intervals import bca, percentile
-from alarmcall.stats.regression import rogers
+from alarmcall.stats.regression.feeding import curves
+from alarmcall.stats.regression.feeding.likelihood import Counts, Settings
+from alarmcall.stats.regression.feeding.type_test import TERMS, type_test
 from alarmcall.stats.results import (
     CURVE_POINTS,
     REGRESSION,
@@ -25,37 +26,53 @@ from alarmcall.stats.results import (
 from alarmcall.stats.samples import Extinct, Group, Names, Sample, gather, request
 from alarmcall.stats.sources import Data, Selection
 
-_TERMS = ["linear: density", "quadratic: density", "quadratic: density^2"]
-
 # Resamples are fitted in batches of about this many cells, to stay within the processor's cache.
 _BATCH_CELLS = 60_000
 
+_PARAMETERS = {"I": 1, "II": 2, "III": 3}
+# The power of time in the unit of each estimate.
+_TIME_POWERS = {"a": -1, "b": -1, "a_comparable": -1, "h": 1, "q": 0}
+
 _SCHEMA: Schema = {
     "type": ("", "the type that was fitted"),
-    "evidence": ("", "the type that the logistic test points to: II, III or none"),
+    "evidence": ("", "the type that the type test points to: II, III or none"),
     **with_interval("a", "", "the attack rate", se=True),
+    **with_interval("a_comparable", "", "the attack rate under one definition", se=True),
     **with_interval("h", "", "the handling time", se=True),
-    "test_estimate": ("term", "coefficient in the logistic regression of the share eaten"),
+    "test_estimate": ("term", "coefficient in the regression of the share eaten"),
     "test_se": ("term", "standard error of that coefficient"),
     "test_p": ("term", "p-value of that coefficient"),
     "log_likelihood": ("", "log-likelihood"),
     "aic": ("", "Akaike's information criterion"),
-    "dispersion": ("", "Pearson's chi-squared over its degrees of freedom; 1 if binomial"),
+    "dispersion": ("", "Pearson's chi-squared over its degrees of freedom; 1 if the model holds"),
     "n_failed_resamples": ("", "resamples whose fit did not converge"),
     **REGRESSION,
     "residual": ("observation", "Pearson residual"),
 }
+_TYPE_THREE: Schema = {
+    **with_interval("b", "", "b in the attack rate b·N^q", se=True),
+    **with_interval("q", "", "q in the attack rate b·N^q", se=True),
+}
+_DURATIONS: Schema = {
+    "duration": ("observation", "length of the trial"),
+    "curve_duration": ("", "length of a trial along the fitted curve"),
+}
+
+_TWO_DEFINITIONS = (
+    "Caution: the attack rates under 'a' have two definitions. Type I ignores that prey run out, "
+    "and type II allows for it. Compare groups by a_comparable, or fit one --type to all."
+)
 
 
 @dataclass(frozen=True)
-class _Curve:
-    """A fitted response, with time in units of the trial. Parameters come as (a, h)."""
-
-    estimate: np.ndarray
-    se: np.ndarray
-    influence: np.ndarray
-    share: Callable[[np.ndarray, np.ndarray], np.ndarray]
-    refit: Callable[[rogers.Counts], np.ndarray]
+class _Options:
+    kind: str | None
+    replaced: bool
+    density_name: str
+    reference: float
+    resamples: int
+    seed: int
+    level: float
 
 
 def functional_response(
@@ -63,8 +80,9 @@ def functional_response(
     *,
     density: str,
     eaten: str,
-    type: Literal["I", "II"] | None = None,
-    duration: float = 1.0,
+    type: Literal["I", "II", "III"] | None = None,
+    replaced: bool = False,
+    duration: float | str = 1.0,
     resamples: int = 999,
     seed: int = 0,
     select: Selection = None,
@@ -74,231 +92,218 @@ def functional_response(
     level: float = 0.95,
     progress: bool = False,
 ) -> xr.Dataset:
-    """Fit the number of prey eaten, Nₑ, against the number offered, N, by binomial likelihood.
+    """Fit the number of prey eaten, Nₑ, against the number offered, N, by maximum likelihood.
 
-    Type I is Nₑ = a·N·T. Type II is Rogers' Nₑ = N·(1 − exp(a·(Nₑ·h − T))), for prey that are not
-    replaced. T is ``duration``. By default the type is II if the share eaten falls significantly
-    with N or shows type III, and otherwise I. Intervals are BCa, from ``resamples`` of the rows.
-    See `alarmcall.stats` for the other options.
+    Type I is Nₑ = a·N·T. Type II is Rogers' Nₑ = N·(1 − exp(a·(Nₑ·h − T))), with binomial counts,
+    or if the prey were ``replaced``, Holling's Nₑ = a·N·T/(1 + a·h·N), with Poisson counts. Type
+    III puts b·N^q in place of that a. T is ``duration``, a number or the name of a column.
+
+    By default the type is I, or II if the type test finds that the share eaten changes with N.
+    ``a_comparable`` means the same in every type. Intervals are BCa, from ``resamples`` of the
+    rows. See `alarmcall.stats` for the other options.
 
     >>> fit = functional_response("trials.csv", density="offered", eaten="eaten")  # doctest: +SKIP
     >>> fit.a, fit.h  # doctest: +SKIP
 
     Rogers (1972), J Anim Ecol 41:369; Pritchard et al. (2017), Methods Ecol Evol 8:1528.
     """
-    if type not in (None, "I", "II"):
-        raise InputError(f"The type is 'I' or 'II', not {type!r}.")
-    if finite_number(duration, "duration") <= 0:
+    if type not in (None, *_PARAMETERS):
+        raise InputError(f"The type is 'I', 'II' or 'III', not {type!r}.")
+    if replaced not in (True, False):
+        raise InputError(f"replaced is True or False, not {replaced!r}.")
+    columns, schema = {"x": density, "y": eaten}, _SCHEMA | (_TYPE_THREE if type == "III" else {})
+    if isinstance(duration, str):
+        columns["time"] = duration
+        schema |= _DURATIONS
+    elif finite_number(duration, "duration") <= 0:
         raise InputError(f"duration must be positive, not {duration}.")
-    resamples, seed, level = (
-        check_resamples(resamples),
-        check_seed(seed),
-        probability(level, "level"),
-    )
-    sample = gather(request(data, select, by, pool, extinct), {"x": density, "y": eaten})
-    _check_counts(sample)
+    resamples, seed = check_resamples(resamples), check_seed(seed)
+    level = probability(level, "level")
+    sample = gather(request(data, select, by, pool, extinct), columns)
+    _check_trials(sample, replaced)
+    offered = sample.columns["x"][sample.usable & (sample.columns["x"] > 0)]
+    reference = float(np.median(offered)) if len(offered) else np.nan
+    chosen = _Options(type, bool(replaced), sample.names["x"], reference, resamples, seed, level)
 
     def fit(group: Group) -> Fit:
-        rng = np.random.default_rng(seed)
-        return _fit(
-            group["x"], group["y"], sample.names["x"], type, duration, resamples, rng, level
-        )
+        lengths = group["time"] if "time" in columns else np.full(len(group["x"]), duration, float)
+        return _fit(group["x"], group["y"], lengths, chosen)
 
-    options = {"density": density, "eaten": eaten, "type": type, "duration": duration}
-    options |= {"resamples": resamples, "seed": seed, "level": level}
+    options = {"density": density, "eaten": eaten, "type": type, "replaced": bool(replaced)}
+    options |= {"duration": duration, "resamples": resamples, "seed": seed, "level": level}
+    coords = {"term": TERMS}
     result = over_groups(
-        "functional-response",
-        sample,
-        fit,
-        _SCHEMA,
-        options,
-        coords={"term": _TERMS},
-        progress=progress,
+        "functional-response", sample, fit, schema, options, coords=coords, progress=progress
+    )
+    return _explained(result, chosen)
+
+
+def _explained(result: xr.Dataset, chosen: _Options) -> xr.Dataset:
+    """Say what the numbers mean, and warn where one name has two meanings."""
+    result.attrs["model"] = (
+        "prey replaced, Poisson counts" if chosen.replaced else "prey not replaced, binomial counts"
     )
     result.a.attrs["comment"] = "per unit of time, in the units of duration"
     result.h.attrs["comment"] = "time for each prey, in the units of duration"
+    meaning = "the instantaneous rate of search, which is the a of type II"
+    if chosen.kind == "III":
+        result.attrs["reference_density"] = chosen.reference
+        meaning = f"b·N^q at the median density, {chosen.reference:g}. In type II that is a"
+    result.a_comparable.attrs["comment"] = meaning
+    kinds = result["type"].values
+    if not chosen.replaced and {"I", "II"} <= set(kinds.ravel()):
+        notes = np.char.strip(np.char.add(f"{_TWO_DEFINITIONS} ", result.note.values))
+        result["note"] = result.note.copy(data=np.where(kinds == "I", notes, result.note))
+        result.a.attrs["comment"] += f". {_TWO_DEFINITIONS}"
     return result
 
 
-def _check_counts(sample: Sample) -> None:
+def _check_trials(sample: Sample, replaced: bool) -> None:
+    offered, eaten = sample.columns["x"], sample.columns["y"]
     for role in "xy":
+        sample.refuse(
+            sample.columns[role] < 0, f"{{{role}}}, but a count of prey cannot be negative."
+        )
+    # The density of prey that are replaced may be a concentration.
+    for role in "y" if replaced else "xy":
         values = sample.columns[role]
-        sample.refuse(values < 0, f"{{{role}}}, but a count of prey cannot be negative.")
         sample.refuse(
             np.abs(values - np.round(values)) > 1e-9,
             f"{{{role}}}, but the fit needs whole numbers of prey. Give each trial's counts, "
             "not means or proportions.",
         )
-    sample.refuse(
-        sample.columns["y"] > sample.columns["x"],
-        "more prey were eaten than offered: {y} and {x}. Correct the row, or swap the columns.",
-    )
+    if replaced:
+        sample.refuse((offered == 0) & (eaten > 0), "{y} though {x}. Correct the row.")
+    else:
+        sample.refuse(
+            eaten > offered,
+            "more prey were eaten than offered: {y} and {x}. If eaten prey were replaced, say so "
+            "with --replaced (in Python, replaced=True). Otherwise correct the row, or swap the "
+            "columns.",
+        )
+    if "time" in sample.columns:
+        sample.refuse(sample.columns["time"] <= 0, "{time}, but a trial must take some time.")
 
 
-def _fit(
-    offered: np.ndarray,
-    eaten: np.ndarray,
-    name: str,
-    wanted: str | None,
-    duration: float,
-    resamples: int,
-    rng: np.random.Generator,
-    level: float,
-) -> Fit:
-    empty = offered < 0.5
-    offered, eaten = np.round(offered[~empty]), np.round(eaten[~empty])
-    distinct = 1 if wanted == "I" else 2
-    require_spread(offered, name, distinct=distinct, rows=3, purpose="a functional response")
-    if not eaten.any() or (eaten == offered).all():
+def _fit(offered: np.ndarray, eaten: np.ndarray, lengths: np.ndarray, chosen: _Options) -> Fit:
+    offered = offered if chosen.replaced else np.round(offered)
+    empty = offered == 0
+    offered, eaten, lengths = offered[~empty], np.round(eaten[~empty]), lengths[~empty]
+    _check_information(offered, eaten, chosen)
+    longest, centre = lengths.max(), float(np.exp(np.log(offered).mean()))
+    trials = Settings(offered, lengths / longest, chosen.replaced, centre)
+    totals = _totals(trials, eaten)
+    counts = totals(np.ones((1, len(offered))))
+    test = type_test(counts)
+    kind = chosen.kind or ("I" if test["evidence"] == "none" else "II")
+    if kind == "I":
+        curve = curves.type_one(trials, eaten, counts)
+    else:
+        curve = curves.saturating(kind, trials, eaten, counts, chosen.reference)
+
+    draws = _bootstrap(curve, totals, len(offered), chosen)
+    lost = np.isnan(draws).any(axis=1)
+    draws = draws[~lost] if lost.sum() <= chosen.resamples / 10 else draws[:0]
+    fit = {"type": kind, **test, "n": len(offered), "n_failed_resamples": int(lost.sum())}
+    drawn = curve.named(draws)
+    for name, value in curve.named(curve.theta).items():
+        unit = longest ** _TIME_POWERS[name]
+        fit |= {name: value * unit, f"{name}_se": curve.se.get(name, np.nan) * unit}
+        if len(draws) and name in curve.influence:
+            ends = bca(float(value), drawn[name], curve.influence[name], chosen.level)
+            fit |= limits(name, ends * unit)
+    fit |= _quality(trials, eaten, curve.share(curve.theta, trials), _PARAMETERS[kind])
+
+    grid = np.linspace(0, offered.max(), CURVE_POINTS)
+    usual = np.quantile(lengths, 0.5, method="higher")
+    along = curves.along(trials, grid, usual / longest)
+    fit |= {"duration": lengths, "curve_duration": usual}
+    fit |= {"curve_x": grid, "curve": grid * curve.share(curve.theta, along)}
+    fit |= limits("curve", grid * percentile(curve.share(draws[:1000], along), chosen.level))
+    return {**fit, "note": _cautions(fit, int(empty.sum()), chosen)}
+
+
+def _check_information(offered: np.ndarray, eaten: np.ndarray, chosen: _Options) -> None:
+    needed = _PARAMETERS[chosen.kind or "II"]
+    purpose = "a response of type III" if chosen.kind == "III" else "a functional response"
+    rows = max(needed + 1, 3)
+    require_spread(offered, chosen.density_name, distinct=needed, rows=rows, purpose=purpose)
+    if not eaten.any() or (not chosen.replaced and (eaten == offered).all()):
         raise ComputationError(
             f"The fit does not converge: {'all' if eaten.any() else 'no'} prey were eaten in every "
             "trial, so the attack rate cannot be estimated."
         )
-    density, place = np.unique(offered, return_inverse=True)
-    membership = sparse.csr_array((np.ones(len(place)), (np.arange(len(place)), place)))
 
-    def totals(weights: np.ndarray) -> rogers.Counts:
-        return rogers.Counts(density, weights * offered @ membership, weights * eaten @ membership)
 
-    counts = totals(np.ones((1, len(offered))))
-    test = _type_test(counts)
-    kind = wanted or ("I" if test["evidence"] == "none" else "II")
-    curve = _type_one(offered, eaten) if kind == "I" else _type_two(offered, eaten, counts)
+def _totals(trials: Settings, eaten: np.ndarray) -> Callable[[np.ndarray], Counts]:
+    """Make the function that adds up the trials of each setting, given how often each counts."""
+    pairs = np.column_stack([trials.density, trials.time])
+    distinct, place = np.unique(pairs, axis=0, return_inverse=True)
+    settings = replace(trials, density=distinct[:, 0], time=distinct[:, 1])
+    membership = sparse.csr_array((np.ones(len(eaten)), (np.arange(len(eaten)), place.ravel())))
 
-    draws = _bootstrap(len(offered), resamples, rng, lambda weights: curve.refit(totals(weights)))
-    failed = int(np.isnan(draws).any(axis=1).sum())
-    draws = draws[~np.isnan(draws).any(axis=1)] if failed <= resamples / 10 else draws[:0]
-    fit = {"type": kind, **test, "n": len(offered), "n_failed_resamples": failed}
-    for index, (parameter, unit) in enumerate([("a", 1 / duration), ("h", duration)]):
-        fit[parameter] = curve.estimate[index] * unit
-        fit[f"{parameter}_se"] = curve.se[index] * unit
-        if len(draws) and (index == 0 or kind == "II"):
-            ends = bca(curve.estimate[index], draws[:, index], curve.influence[:, index], level)
-            fit |= limits(parameter, ends * unit)
-    fit |= _quality(offered, eaten, curve.share(curve.estimate, offered), len(kind))
-    grid = np.linspace(0, offered.max(), CURVE_POINTS)
-    fit |= {"curve_x": grid, "curve": grid * curve.share(curve.estimate, grid)}
-    fit |= limits("curve", grid * percentile(curve.share(draws[:1000], grid), level))
-    return {**fit, "note": _cautions(fit, int(empty.sum()), resamples)}
+    def totals(weights: np.ndarray) -> Counts:
+        return Counts(settings, weights * trials.density @ membership, weights * eaten @ membership)
+
+    return totals
 
 
 def _bootstrap(
-    rows: int, resamples: int, rng: np.random.Generator, refit: Callable[[np.ndarray], np.ndarray]
+    curve: curves.Curve, totals: Callable[[np.ndarray], Counts], rows: int, chosen: _Options
 ) -> np.ndarray:
     """Refit to resamples of the rows, each given as the number of times that a row was drawn."""
-    draws = [np.empty((0, 2))]
+    rng = np.random.default_rng(chosen.seed)
+    draws = [np.empty((0, len(curve.theta)))]
     batch = max(_BATCH_CELLS // rows, 1)
-    for start in range(0, resamples, batch):
-        size = min(batch, resamples - start)
+    for start in range(0, chosen.resamples, batch):
+        size = min(batch, chosen.resamples - start)
         drawn = rng.integers(rows, size=(size, rows)) + rows * np.arange(size)[:, None]
-        draws.append(refit(np.bincount(drawn.ravel(), minlength=size * rows).reshape(size, rows)))
+        weights = np.bincount(drawn.ravel(), minlength=size * rows).reshape(size, rows)
+        draws.append(curve.refit(totals(weights)))
     return np.concatenate(draws)
 
 
-def _type_one(offered: np.ndarray, eaten: np.ndarray) -> _Curve:
-    a = eaten.sum() / offered.sum()
-    return _Curve(
-        estimate=np.array([a, 0]),
-        se=np.array([np.sqrt(a * (1 - a) / offered.sum()), np.nan]),
-        influence=np.outer(eaten - a * offered, [1, 0]),
-        share=lambda parameters, density: parameters[..., :1] * np.ones_like(density),
-        refit=lambda counts: np.outer(counts.eaten.sum(1) / counts.offered.sum(1), [1, 0]),
-    )
-
-
-def _type_two(offered: np.ndarray, eaten: np.ndarray, counts: rogers.Counts) -> _Curve:
-    theta = rogers.maximise(rogers.starting_point(counts), counts)[0]
-    if np.isinf(theta[0]):
-        raise ComputationError(
-            "The type II fit does not converge: the attack rate grows without limit, because the "
-            "predators ate all that they could handle at every density. Add lower densities."
-        )
-    if np.isnan(theta).any():
-        raise ComputationError("The type II fit does not converge. Check the data, or fit type I.")
-    expected = rogers.likelihood(theta, counts)[2]
-    to_natural = np.array([np.exp(theta[0]), 1])
-    if theta[1] > 0:
-        variances = np.diag(np.linalg.inv(rogers.observed_information(theta, counts)))
+def _quality(trials: Settings, eaten: np.ndarray, share: np.ndarray, parameters: int) -> Fit:
+    offered = trials.density
+    mean, left = offered * share, offered - eaten
+    if trials.replaced:
+        variance = mean
+        logs = special.xlogy(eaten, mean) - mean - special.gammaln(eaten + 1)
     else:
-        variances = np.array([1 / expected[0, 0], np.nan])
-    if (variances <= 0).any():
-        raise ComputationError("The type II fit does not converge: the likelihood has no peak.")
-    hazard, slopes = rogers.hazard(theta, offered)
-    scores = slopes * (eaten / -np.expm1(-hazard) - offered)
-
-    def natural(thetas: np.ndarray) -> np.ndarray:
-        return np.stack([np.exp(thetas[..., 0]), thetas[..., 1]], axis=-1)
-
-    def share(parameters: np.ndarray, density: np.ndarray) -> np.ndarray:
-        log_a = np.log(np.minimum(parameters[..., 0], 1e6))
-        return -np.expm1(-rogers.hazard(np.stack([log_a, parameters[..., 1]], -1), density)[0])
-
-    return _Curve(
-        estimate=natural(theta),
-        se=to_natural * np.sqrt(variances),
-        influence=np.linalg.solve(expected, scores).T,
-        share=share,
-        refit=lambda resampled: natural(rogers.maximise(theta, resampled)),
-    )
-
-
-def _type_test(counts: rogers.Counts) -> Fit:
-    """Juliano's (2001) logistic regressions of the share eaten, at the 5% level as in frair."""
-    from statsmodels.genmod.families import Binomial
-    from statsmodels.genmod.generalized_linear_model import GLM
-
-    outcomes = np.column_stack([counts.eaten[0], counts.offered[0] - counts.eaten[0]])
-    top = counts.density.max()
-    rows = []
-    for degree in (1, 2):
-        if len(counts.density) <= degree:
-            rows += [np.full(3, np.nan)] * degree
-            continue
-        powers = np.arange(degree + 1)
-        with warnings.catch_warnings():
-            # With as many terms as densities the fit is perfect, which is no fault here.
-            warnings.simplefilter("ignore")
-            model = GLM(outcomes, (counts.density[:, None] / top) ** powers, family=Binomial())
-            fit = model.fit(tol=1e-10)
-            rows += list(
-                np.array([fit.params / top**powers, fit.bse / top**powers, fit.pvalues]).T[1:]
-            )
-    estimate, se, p = np.array(rows).T
-    rises_then_falls = estimate[1] > 0 > estimate[2] and max(p[1:]) < 0.05
-    evidence = "II" if estimate[0] < 0 and p[0] < 0.05 else "III" if rises_then_falls else "none"
-    return {"evidence": evidence, "test_estimate": estimate, "test_se": se, "test_p": p}
-
-
-def _quality(offered: np.ndarray, eaten: np.ndarray, share: np.ndarray, parameters: int) -> Fit:
-    left = offered - eaten
-    ways = special.gammaln(offered + 1) - special.gammaln(eaten + 1) - special.gammaln(left + 1)
-    log_likelihood = np.sum(ways + special.xlogy(eaten, share) + special.xlog1py(left, -share))
-    pearson = (eaten - offered * share) / np.sqrt(np.maximum(offered * share * (1 - share), 1e-300))
+        variance = mean * (1 - share)
+        ways = special.gammaln(offered + 1) - special.gammaln(eaten + 1) - special.gammaln(left + 1)
+        logs = ways + special.xlogy(eaten, share) + special.xlog1py(left, -share)
+    pearson = (eaten - mean) / np.sqrt(np.maximum(variance, 1e-200))
     return {
         "x": offered,
         "y": eaten,
-        "fitted": offered * share,
+        "fitted": mean,
         "residual": pearson,
-        "log_likelihood": log_likelihood,
-        "aic": 2 * parameters - 2 * log_likelihood,
+        "log_likelihood": logs.sum(),
+        "aic": 2 * parameters - 2 * logs.sum(),
         "dispersion": pearson @ pearson / (len(offered) - parameters),
     }
 
 
-def _cautions(fit: Fit, empty: int, resamples: int) -> str:
+def _cautions(fit: Fit, empty: int, chosen: _Options) -> str:
+    kind, evidence = fit["type"], fit["evidence"]
+    counts = "Poisson" if chosen.replaced else "binomial"
     cautions = {
         f"{empty} trials with no prey say nothing, and were left out.": empty,
-        "The type test points to type III, which neither model describes.": fit["evidence"]
-        == "III",
-        "The type test points to type II.": (fit["type"], fit["evidence"]) == ("I", "II"),
-        "The best handling time is 0: the data show no saturation.": (
-            fit["type"] == "II" and fit["h"] == 0
+        "The type test points to type III. Fit it with --type III.": evidence == "III" != kind,
+        "The type test points to type II.": (kind, evidence) == ("I", "II"),
+        "q is not clearly above 0, so these data do not show type III.": (
+            kind == "III" and fit.get("q_lower", fit["q"] - 2 * fit["q_se"]) <= 0
         ),
-        "The counts vary more than binomial ones, so trust the intervals over the standard errors "
+        "The best handling time is 0: the data show no saturation.": kind != "I" and fit["h"] == 0,
+        f"The counts vary more than {counts} ones, so trust the intervals over the standard errors "
         "and the type test.": fit["dispersion"] > 2,
         "Over a tenth of the resamples did not converge, so there are no intervals.": (
-            fit["n_failed_resamples"] > resamples / 10
+            fit["n_failed_resamples"] > chosen.resamples / 10
         ),
-        "The data set no upper limit to the attack rate.": fit.get("a_upper") == np.inf,
+        "The data set no upper limit to the attack rate.": fit.get("a_comparable_upper") == np.inf,
+        "Every resample gave the same fit, so an interval has no width. Use the standard error.": (
+            np.isclose(fit.get("a_comparable_lower", 0), fit.get("a_comparable_upper", 1), 1e-9, 0)
+        ),
     }
     return " ".join(text for text, applies in cautions.items() if applies)

@@ -1,0 +1,1 @@
+"""The models and the type test behind `functional_response`."""
