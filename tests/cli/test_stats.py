@@ -115,7 +115,7 @@ def test_a_failed_group_exits_1_and_keeps_the_others(stats):
         ("5,2\n10,30\n20,4", "--eaten e", 2, "line 3, more prey were eaten than offered"),
         ("5,2\n5,3\n5,4", "--eaten e --type II", 2, "Too few distinct"),
         ("5,5\n10,10\n20,20", "--eaten e", 1, "does not converge"),
-        ("5,2\n10,3\n20,4", "--eaten e --type III", 2, "'I' or 'II'"),
+        ("5,2\n10,3\n20,4", "--eaten e --type IV", 2, "'I', 'II' or 'III'"),
         ("5,2\n10,3\n20,4", "--eaten e -o t.csv", 2, "overwritten"),
         ("5,2\n10,3\n20,4", "", 2, "--eaten"),
     ],

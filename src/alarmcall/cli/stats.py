@@ -1,6 +1,7 @@
 """``alarmcall stats METHOD FILE``: analyse a cube or a table."""
 
 import argparse
+import re
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -15,7 +16,12 @@ def _names(text: str) -> list[str]:
 
 
 def _type(text: str) -> str:
-    return {"1": "I", "2": "II"}.get(text, text.upper())
+    return {"1": "I", "2": "II", "3": "III"}.get(text, text.upper())
+
+
+def _duration(text: str) -> float | str:
+    """Take a number, or else the name of a column."""
+    return _number(text) if re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)?", text) else text
 
 
 def _folds(text: str) -> int | str:
@@ -46,8 +52,8 @@ _OPTIONS: dict[str, tuple[str, Callable[[str], Any], str]] = {
     "rewirings": ("N", int, "rewirings of a list of links (default: 199)"),
     "breaks": ("N", int, "break-points, 0 to 5 (default: score tests choose 0, 1 or 2)"),
     "alpha": ("P", _number, "significance level of that choice (default: 0.05)"),
-    "type": ("I|II", _type, "the type to fit (default: the type test chooses)"),
-    "duration": ("T", _number, "the length of a trial (default: 1)"),
+    "type": ("I|II|III", _type, "the type to fit (default: the type test chooses I or II)"),
+    "duration": ("T|COLUMN", _duration, "the length of every trial, or of each (default: 1)"),
     "degree": ("N", int, "the polynomial's degree (default: cross-validated, or 2 for loess)"),
     "max_degree": ("N", int, "the highest degree to cross-validate (default: 3)"),
     "folds": ("N|COLUMN", _folds, "the folds of the cross-validation (default: 10)"),
@@ -57,6 +63,7 @@ _OPTIONS: dict[str, tuple[str, Callable[[str], Any], str]] = {
     "seed": ("N", int, "the seed of every random step (default: 0)"),
 }
 _REPEATED = ("against", "between", "bounds")
+_READING = ("separator", "decimal", "sheet", "encoding")
 
 # Each method's summary, required options and further options.
 _METHODS = {
@@ -84,7 +91,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     methods = parser.add_subparsers(title="methods", metavar="METHOD", dest="method", required=True)
     for name, (summary, required, further) in _METHODS.items():
         method = methods.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        method.add_argument("file", metavar="FILE", help="a cube (netCDF) or a table (CSV)")
+        method.add_argument("file", metavar="FILE", help="a cube (netCDF), a table or a workbook")
         for option in [*required.split(), *further.split()]:
             form, read, meaning = _OPTIONS[option]
             method.add_argument(
@@ -95,6 +102,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
                 action="append" if option in _REPEATED else "store",
                 help=meaning
                 + (" (default: prey)" if option == "y" and "y" not in required else ""),
+            )
+        if name == "functional-response":
+            method.add_argument(
+                "--replaced",
+                action="store_true",
+                default=None,
+                help="eaten prey were replaced, so that their density stayed the same",
             )
         _add_shared(method)
 
@@ -115,6 +129,8 @@ def _add_shared(parser: argparse.ArgumentParser) -> None:
     table = parser.add_argument_group("reading a table")
     table.add_argument("--separator", metavar="CHARACTER", help="or 'tab' (default: detected)")
     table.add_argument("--decimal", metavar="MARK", help="'.' or ',' (default: detected)")
+    table.add_argument("--sheet", metavar="NAME", help="of a workbook; or its number, from 1")
+    table.add_argument("--encoding", metavar="NAME", help="such as cp1250 (default: detected)")
     parser.add_argument("--level", type=_number, help="confidence level (default: 0.95)")
     options.add_outputs(parser)
 
@@ -127,10 +143,11 @@ def run(args: argparse.Namespace) -> int:
     from alarmcall.cli import stats_report
 
     data: Any = args.file
-    if args.separator is not None or args.decimal is not None:
-        from alarmcall.datasets.tables.reading import read_table
+    reading = {name: getattr(args, name) for name in _READING if getattr(args, name) is not None}
+    if reading:
+        from alarmcall.stats.sources import open_with
 
-        data = read_table(args.file, separator=args.separator, decimal=args.decimal)
+        data = open_with(args.file, reading)
     result = getattr(stats, args.method.replace("-", "_"))(data, **keywords)
     deliver(args, result, as_text=stats_report.as_text, as_json=stats_report.as_json, draw=_draw)
     for failure in stats_report.failures(result):
@@ -139,7 +156,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _keywords(args: argparse.Namespace) -> dict[str, Any]:
-    names = [*_OPTIONS, "select", "by", "pool", "extinct", "level"]
+    names = [*_OPTIONS, "replaced", "select", "by", "pool", "extinct", "level"]
     given = {name: value for name in names if (value := getattr(args, name, None)) is not None}
     for name, form in (("select", "NAME=VALUE"), ("between", "NAME=FIRST,SECOND")):
         if name in given:

@@ -13,6 +13,7 @@ from alarmcall.cli.output import table
 # Dimensions that hold the data or a drawn curve belong in the saved file.
 _BULKY = {"observation", "trajectory", "sample"}
 _WHOLE = {
+    "n_extinct",
     "n_breaks",
     "degree",
     "rank",
@@ -21,16 +22,21 @@ _WHOLE = {
     "n_samples",
     "n_failed_resamples",
 }
+_JSON_ATTRIBUTES = ("n_ungrouped", "model", "reference_density")
 _MAX_REMARKS = 20
 
 
 @dataclass(frozen=True)
 class _Section:
-    """One table. A column ``name[]`` is that variable's interval, and ``head=name`` renames one."""
+    """One table. A column ``name[]`` is that variable's interval, and ``head=name`` renames one.
+
+    The table is left out if its first column is empty, or if the variable ``unless`` is not.
+    """
 
     title: str
     columns: str
     along: tuple[str, ...] = ()
+    unless: str = ""
 
 
 _FIT = "sigma adj_R2=adjusted_r_squared AIC=aic"
@@ -45,6 +51,7 @@ _SECTIONS = {
     "morris": [_Section("", "rank mu mu*=mu_star mu_star[] sigma GI=gi gi[] gi_sd", ("factor",))],
     "sobol": [
         _Section("", "first_order first_order[] total_order total_order[]", ("factor",)),
+        _Section("", "total_order total_order[]", ("factor",), unless="first_order"),
         _Section("Interactions", "second_order second_order[]", ("factor", "partner")),
     ],
     "networks": [
@@ -63,9 +70,12 @@ _SECTIONS = {
     "functional-response": [
         _Section("", "n type type_test=evidence AIC=aic dispersion"),
         _Section("Attack rate", "a se=a_se a[]"),
+        _Section("Attack rate b·N^q: coefficient", "b se=b_se b[]"),
+        _Section("Attack rate b·N^q: exponent", "q se=q_se q[]"),
+        _Section("Comparable attack rate", "a_comparable se=a_comparable_se a_comparable[]"),
         _Section("Handling time", "h se=h_se h[]"),
         _Section(
-            "Logistic regressions of the share eaten",
+            "Type test: regressions of the share eaten",
             "estimate=test_estimate se=test_se p=test_p",
             ("term",),
         ),
@@ -101,12 +111,20 @@ def as_text(result: xr.Dataset) -> str:
     heading = f"{kind}: {names}" if names else kind
     if "effect_units" in result.attrs:
         heading += f" (effects in {result.attrs['effect_units']})"
+    if "model" in result.attrs:
+        heading += f" ({result.attrs['model']})"
     shown = result
     if "point" in result.dims:
         shown = result.isel(
             point=np.unique(np.linspace(0, result.sizes["point"] - 1, 11).astype(int))
         )
+    if "a_comparable" in result and _has_one_attack_rate(result):
+        shown = shown.drop_vars("a_comparable")
     tables = [_table(shown, section) for section in _SECTIONS[kind]]
+    if "a_comparable" in shown:
+        tables.append(f"The comparable attack rate is {result.a_comparable.attrs['comment']}.")
+    if "factor_range_from" in result.coords:
+        tables.append(_ranges(result))
     if "coefficients_runs_lower" in result:
         tables.append(
             "The differences share runs, so se, p and the plain intervals overstate the evidence.\n"
@@ -125,6 +143,7 @@ def as_json(result: xr.Dataset) -> dict[str, Any]:
         "complete": bool(result.attrs["complete"]),
         "level": result.attrs["level"],
         "extinct_runs": result.attrs["extinct_runs"],
+        **{name: result.attrs[name] for name in _JSON_ATTRIBUTES if name in result.attrs},
         **{str(name): kept[name].values for name in kept.coords if name not in dims},
     }
     arrays = {str(name): variable.values for name, variable in kept.data_vars.items()}
@@ -143,6 +162,17 @@ def as_json(result: xr.Dataset) -> dict[str, Any]:
 def failures(result: xr.Dataset) -> list[str]:
     """Say which groups could not be analysed, and why."""
     return _capped(_by_group(result, "status", quiet="ok"))
+
+
+def _has_one_attack_rate(result: xr.Dataset) -> bool:
+    """Say whether the comparable attack rate would only repeat a, as it does for type II."""
+    return np.allclose(result["a"], result["a_comparable"], equal_nan=True, atol=0)
+
+
+def _ranges(result: xr.Dataset) -> str:
+    names = ("factor", "factor_lower", "factor_upper", "factor_range_from")
+    rows = zip(*(result[name].values.tolist() for name in names), strict=True)
+    return "Ranges used\n" + table(["factor", "from", "to", "taken from"], rows, digits=5)
 
 
 def _group_dims(result: xr.Dataset) -> list[str]:
@@ -165,6 +195,8 @@ def _plain(name: str, values: Any, dims: tuple[Any, ...]) -> Any:
 
 
 def _table(result: xr.Dataset, section: _Section) -> str:
+    if section.unless and result[section.unless].notnull().any():
+        return ""
     header, columns = [], []
     for column in section.columns.split():
         head, _, name = column.rpartition("=")
@@ -212,13 +244,25 @@ def _remarks(result: xr.Dataset) -> list[str]:
         kept = result.attrs["extinct_runs"] == "kept"
         fate = "kept in; --extinct drop leaves them out" if kept else "left out"
         remarks.append(f"Extinct runs: {extinct}, {fate}.")
+    # Zeros could be taken for extinctions that were counted.
+    if (
+        "extinct_share" in result
+        and result["n_extinct"].isnull().all()
+        and (result["min"] == 0).any()
+    ):
+        remarks.append("Extinctions are not known: the data have no column 'extinct' of flags.")
     if missing := int(result["n_missing"].sum()):
         remarks.append(f"Rows left out for a missing value: {missing}.")
+    if ungrouped := result.attrs.get("n_ungrouped"):
+        names = " or ".join(_group_dims(result))
+        remarks.append(f"Rows left out for a missing value of {names}: {ungrouped}.")
     return remarks + _capped(_by_group(result, "note", quiet=""))
 
 
 def _by_group(result: xr.Dataset, name: str, *, quiet: str) -> list[str]:
     texts, lines = result[name].values, []
+    if name == "note" and texts.size > 1 and quiet != texts.flat[0] and len(np.unique(texts)) == 1:
+        return [f"In every group: {texts.flat[0]}"]
     for place, labels in _groups(result):
         where = ", ".join(f"{dim}={_label(value)}" for dim, value in labels.items())
         if texts[place] != quiet:

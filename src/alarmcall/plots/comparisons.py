@@ -55,17 +55,18 @@ def _means(result: xr.Dataset, response: str, ax: Axes | None) -> Any:
             }
             panel.errorbar(x, part["mean"], error_lengths(part, "mean"), color=colour, **style)
             for at, height, lost in zip(x, part["mean"].values, part.n_extinct.values, strict=True):
-                if lost:
+                if lost > 0:
                     point = (at, 0 if np.isnan(height) else height)
                     shift: dict[str, Any] = {"xytext": (5, 5), "textcoords": "offset points"}
-                    panel.annotate(f"{lost}†", point, color=colour, fontsize="x-small", **shift)
+                    panel.annotate(f"{lost:.0f}†", point, color=colour, fontsize="x-small", **shift)
         if not numeric:
             slant: dict[str, Any] = (
                 {"rotation": 20, "ha": "right"} if sum(len(str(v)) for v in levels) > 30 else {}
             )
             panel.set_xticks(x, [literal(str(level)) for level in levels], **slant)
             panel.set_xlim(-0.5, len(x) - 0.5)
-        note = "  († extinct runs)" if result.n_extinct.any() and len(x) <= _MOST_MARKS else ""
+        any_lost = (result.n_extinct > 0).any()
+        note = "  († extinct runs)" if any_lost and len(x) <= _MOST_MARKS else ""
         panel.set(xlabel=axis_label(along) + note, ylabel=axis_label(response))
 
     return facets(result, [dim for dim in dims if dim != along], paint, ax)

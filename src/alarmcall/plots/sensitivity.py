@@ -20,6 +20,7 @@ def morris(result: xr.Dataset, *, ax: Axes | None = None) -> Any:
         colours = palette(len(order))
         for place in order:
             one = part.isel(factor=place)
+            span = f"{one.factor_lower.item():.4g} to {one.factor_upper.item():.4g}"
             panel.errorbar(
                 one.mu_star.values.ravel(),
                 one.sigma.values.ravel(),
@@ -27,7 +28,7 @@ def morris(result: xr.Dataset, *, ax: Axes | None = None) -> Any:
                 error_lengths(one, "mu_star"),
                 fmt="osD^vP"[place % 6],
                 color=colours[place],
-                label=f"{label(one.factor.item())}  (GI {one.gi.item():.3g})",
+                label=f"{label(one.factor.item())}, {span}  (GI {one.gi.item():.3g})",
             )
         panel.axline((0, 0), slope=1, color=GREY, linestyle=":", linewidth=1)
         panel.set(xlabel=f"μ* ({literal(part.attrs['effect_units'])})", ylabel="σ")

@@ -20,11 +20,16 @@ Fit = dict[str, Any]
 
 _COUNTS: Schema = {
     "n": ("", "rows analysed"),
-    "n_extinct": ("", "runs flagged extinct"),
+    "n_extinct": ("", "runs flagged extinct; NaN if the data have no such flag"),
     "n_missing": ("", "rows left out for a missing value"),
     "status": ("", "'ok', 'no data', or why the analysis failed"),
     "note": ("", "a caution about the result"),
 }
+
+_REPEATED_RUNS = (
+    "Warning: several steps of each run were taken as separate rows, though they are not "
+    "independent. For one row a run, use --select step=last, or --by step."
+)
 
 CURVE_POINTS = 101
 
@@ -84,8 +89,9 @@ def over_groups(
             cause = error if group.usable.any() else _nothing_left(group, sample)
             fit["status"] = str(cause)
             failures.append((group.place, cause))
-        if twins := [twin for at in enumerate(group.place) if (twin := lookalikes.get(at))]:
-            fit["note"] = " ".join([*twins, fit.get("note", "")]).strip()
+        notes = [lookalikes.get(at) for at in enumerate(group.place)]
+        notes += [_REPEATED_RUNS if group.repeats_runs else None, fit.get("note")]
+        fit["note"] = " ".join(filter(None, notes))
         fits[group.place] = fit
     if failures:
         place, first = failures[0]
@@ -101,6 +107,7 @@ def over_groups(
         complete=int(not failures),
         extinct_runs="dropped" if sample.recipe["extinct"] == "drop" else "kept",
         level=options["level"],
+        n_ungrouped=sample.n_ungrouped,
         **{f"{role}_name": sample.names[role] for role in ("x", "y") if role in sample.names},
     )
     return result
@@ -152,7 +159,7 @@ def _assemble(
         shape = sample.shape + tuple(sizes[dim] for dim in dims.split())
         if name == "note" or "U" in kinds:
             values = np.full(shape, "no data" if name == "status" else "", dtype=object)
-        elif name in _COUNTS:
+        elif name in _COUNTS and not np.isnan(list(given.values())).any():
             values = np.zeros(shape, dtype=np.int64)
         else:
             values = np.full(shape, np.nan)

@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -12,10 +13,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from alarmcall.datasets.tables import behaviorspace
 from alarmcall.datasets.tables.reading import number_column, row_name
 from alarmcall.errors import InputError
 from alarmcall.stats.checks import name_list
-from alarmcall.stats.sources import Data, Selection, Source, open_data, optional, resolve
+from alarmcall.stats.sources import ORIGIN, Data, Selection, Source, open_data, optional, resolve
 
 Names = str | Sequence[str] | None
 Extinct = Literal["keep", "drop"]
@@ -25,16 +27,32 @@ MAX_GROUPS = 200_000
 # Along these dimensions nothing changes but chance.
 _REPLICATES = ("replicate", "draw")
 
+# Least squares adds up squares, and tests square those sums again. Beyond this they overflow.
+_LARGEST = 1e60
+
+_ROLE = re.compile(r"\{(\w+)\}")
+_FLAGS = {"true": 1, "t": 1, "yes": 1, "y": 1, "false": 0, "f": 0, "no": 0, "n": 0}
+
 
 @dataclass(frozen=True)
 class Group:
-    """The rows of one group, as one array for each role."""
+    """The rows of one group, as one array for each role.
+
+    ``fates`` is 1 for a run that went extinct, 0 for one that did not, and NaN where that is not
+    known. It leaves out the rows that lack a value.
+    """
 
     place: tuple[int, ...]
     columns: dict[str, np.ndarray]
     usable: np.ndarray
-    n_extinct: int
+    fates: np.ndarray
     n_missing: int
+    repeats_runs: bool
+
+    @property
+    def n_extinct(self) -> float:
+        """The runs flagged extinct, or NaN if no row says either way."""
+        return np.nan if np.isnan(self.fates).all() else float(np.nansum(self.fates))
 
     def __getitem__(self, role: str) -> np.ndarray:
         return self.columns[role][self.usable]
@@ -53,9 +71,10 @@ class Sample:
     columns: dict[str, np.ndarray]
     levels: dict[str, np.ndarray]
     codes: np.ndarray
-    extinct: np.ndarray
+    fates: np.ndarray
     missing: np.ndarray
     usable: np.ndarray
+    n_ungrouped: int
     recipe: dict[str, Any]
 
     @property
@@ -65,24 +84,27 @@ class Sample:
     def groups(self) -> Iterator[Group]:
         """Yield each group that has rows."""
         order = np.argsort(self.codes, kind="stable")
+        runs = self.table.get(behaviorspace.RUN)
         for rows in np.split(order, np.flatnonzero(np.diff(self.codes[order])) + 1):
             yield Group(
                 place=tuple(map(int, np.unravel_index(self.codes[rows[0]], self.shape))),
                 columns={role: values[rows] for role, values in self.columns.items()},
                 usable=self.usable[rows],
-                n_extinct=int(self.extinct[rows].sum()),
+                fates=self.fates[rows][~self.missing[rows]],
                 n_missing=int(self.missing[rows].sum()),
+                repeats_runs=runs is not None and not runs.iloc[rows].is_unique,
             )
 
     def refuse(self, bad: np.ndarray, problem: str) -> None:
         """Stop at the first usable row that is ``bad``. ``problem`` may name its {roles}."""
-        for place in np.flatnonzero(bad & self.usable)[:1]:
+        rows = np.flatnonzero(bad & self.usable)
+        if len(rows):
             cells = {
-                role: f"'{self.names[role]}' is {values[place]:g}"
-                for role, values in self.columns.items()
-                if values.dtype.kind == "f"
+                role: f"'{self.names[role]}' is {self.columns[role][rows[0]]:g}"
+                for role in _ROLE.findall(problem)
             }
-            raise InputError(f"At {row_name(self.table, place)}, {problem.format(**cells)}")
+            told = _ROLE.sub(lambda role: cells[role[1]], problem)
+            raise InputError(f"At {row_name(self.table, rows[0])}, {told}")
 
 
 @dataclass(frozen=True)
@@ -105,7 +127,7 @@ def request(data: Data, select: Selection, by: Names, pool: Names, extinct: str)
     pooled = [resolve(source, name) for name in name_list(pool)]
     for name in set(chosen or ()) & set(pooled):
         raise InputError(f"'{name}' cannot be both pooled and analysed apart.")
-    origin: dict[str, Any] = {}
+    origin: dict[str, Any] = dict(source.attrs.get(ORIGIN, {}))
     if isinstance(data, str | os.PathLike):
         origin["file"] = os.fspath(data)
     if "alarmcall_kind" in source.attrs and "recipe" in source.attrs:
@@ -137,6 +159,8 @@ def gather(
         raise InputError("The data have no rows.")
     for name in set(by) & set(names.values()):
         raise InputError(f"'{name}' is being analysed, so it cannot also define the groups.")
+    grouped = _has_group(table, by)
+    table = table if grouped.all() else table[grouped]
 
     columns = {
         role: number_column(table, name) if role in numbers else _labels(table, name)
@@ -145,7 +169,8 @@ def gather(
     missing = np.zeros(len(table), dtype=bool)
     for role in numbers.keys() - set(may_be_missing):
         missing |= np.isnan(columns[role])
-    extinct = _extinct_rows(table, flag, asked.extinct)
+    fates = _fates(table, flag, asked.extinct)
+    extinct = fates == 1
     if asked.extinct == "keep" and (missing & extinct).any():
         raise InputError(
             f"{(missing & extinct).sum()} extinct runs have no value to analyse. "
@@ -155,17 +180,24 @@ def gather(
     levels, codes = _grouping(table, by)
     digest = hashlib.sha256(b"".join(columns[role].tobytes() for role in numbers)).hexdigest()
     data = {**asked.recipe["data"], "rows": len(table), "sha256": digest}
-    return Sample(
+    sample = Sample(
         table=table,
         names={role: str(name) for role, name in names.items()},
         columns=columns,
         levels=levels,
         codes=codes,
-        extinct=extinct,
+        fates=fates,
         missing=missing & ~dropped,
         usable=~missing & ~dropped,
+        n_ungrouped=int((~grouped).sum()),
         recipe={**asked.recipe, "data": data, "by": list(levels)},
     )
+    for role in numbers:
+        sample.refuse(
+            np.abs(columns[role]) > _LARGEST,
+            f"{{{role}}}, which is too large to compute with. If it stands for no value, write NA.",
+        )
+    return sample
 
 
 def _flatten(
@@ -203,14 +235,37 @@ def _labels(table: pd.DataFrame, name: Any) -> np.ndarray:
     return np.array([f"{v:.15g}" if isinstance(v, float) else str(v) for v in values], dtype=object)
 
 
-def _extinct_rows(table: pd.DataFrame, flag: Any, choice: str) -> np.ndarray:
-    if flag in table and table[flag].dropna().isin([0, 1, False, True]).all():
-        return number_column(table, flag) == 1
+def _has_group(table: pd.DataFrame, by: list[str]) -> np.ndarray:
+    """Mark the rows that have a label in every grouping column."""
+    grouped = np.ones(len(table), dtype=bool)
+    for name in by:
+        given = table[name].notna().to_numpy()
+        # A label that is typed once, over a block of empty cells, is meant for all of them.
+        heads_blocks = given[0] and not given[-1] and not (given[:-1] & given[1:]).any()
+        if heads_blocks and given.sum() > 1 and table[name].dropna().is_unique:
+            raise InputError(
+                f"Column '{name}' is empty at {row_name(table, 1)}, and under each of its other "
+                "labels. Fill the labels down, so that every row has its own."
+            )
+        grouped &= given
+    if not grouped.any():
+        raise InputError(f"No row has a value of {' and '.join(map(repr, by))} to be grouped by.")
+    return grouped
+
+
+def _fates(table: pd.DataFrame, flag: Any, choice: str) -> np.ndarray:
+    """Return 1 for an extinct run, 0 for a surviving one, and NaN where the data do not say."""
+    if flag in table:
+        column = table[flag]
+        if column.dtype.kind not in "biuf":
+            column = column.map(lambda cell: _FLAGS.get(str(cell).lower(), cell))
+        if column.notna().any() and column.dropna().isin([0, 1]).all():
+            return column.to_numpy(dtype=float, na_value=np.nan)
     if choice == "drop":
         raise InputError(
             "Extinct runs cannot be dropped: the data have no 'extinct' column of TRUE and FALSE."
         )
-    return np.zeros(len(table), dtype=bool)
+    return np.full(len(table), np.nan)
 
 
 def _grouping(table: pd.DataFrame, by: list[str]) -> tuple[dict[str, np.ndarray], np.ndarray]:

@@ -10,12 +10,16 @@ import xarray as xr
 
 from alarmcall.datasets.files import PathLike
 from alarmcall.datasets.netcdf import load
-from alarmcall.datasets.tables.reading import find_column, read_table
+from alarmcall.datasets.tables import behaviorspace
+from alarmcall.datasets.tables.code_pages import check_spelling
+from alarmcall.datasets.tables.reading import find_column, open_table
 from alarmcall.errors import InputError, shorten
 
 Source: TypeAlias = xr.Dataset | pd.DataFrame
 Data: TypeAlias = Source | xr.DataArray | PathLike
 Selection = Mapping[str, Any] | None
+
+ORIGIN = "alarmcall_origin"
 
 _NETCDF_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
@@ -23,7 +27,7 @@ _NETCDF_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 def open_data(data: Data, select: Selection = None) -> Source:
     """Return the cube or table that ``data`` holds or names, cut down to ``select``."""
     if isinstance(data, str | os.PathLike):
-        source: Source = load(data) if is_netcdf(data) else read_table(data)
+        source: Source = load(data) if is_netcdf(data) else open_table(data)
     elif isinstance(data, xr.DataArray):
         source = data.to_dataset(name=data.name or "value")
     elif isinstance(data, xr.Dataset):
@@ -37,6 +41,15 @@ def open_data(data: Data, select: Selection = None) -> Source:
     for name, wanted in (select or {}).items():
         source = _selected(source, resolve(source, name), wanted)
     return source
+
+
+def open_with(path: PathLike, reading: Mapping[str, Any]) -> pd.DataFrame:
+    """Open a table with the keywords of `read_table`, and keep them for the result's recipe."""
+    if is_netcdf(path):
+        raise InputError(f"--{next(iter(reading))} describes a table, and '{path}' is a cube.")
+    table = open_table(path, **reading)
+    table.attrs[ORIGIN] = {"file": os.fspath(path), **reading}
+    return table
 
 
 def is_netcdf(path: PathLike) -> bool:
@@ -59,8 +72,16 @@ def names_in(source: Source) -> list[Any]:
 
 def resolve(source: Source, name: str) -> Any:
     """Return the source's own spelling of ``name``."""
-    kind = "column" if isinstance(source, pd.DataFrame) else "variable"
-    return find_column(name, names_in(source), kind=kind)
+    if not isinstance(source, pd.DataFrame):
+        return find_column(name, names_in(source), kind="variable")
+    try:
+        found = find_column(name, source.columns)
+    except InputError:
+        # A name may be unknown only because it was garbled.
+        check_spelling(source[:0], source.columns)
+        raise
+    check_spelling(source, [found])
+    return found
 
 
 def optional(source: Source, name: str) -> Any:
@@ -95,6 +116,9 @@ def label_text(label: Any) -> str:
 
 
 def _selected(source: Source, name: str, wanted: Any) -> Source:
+    if name == behaviorspace.STEP and str(wanted) == "last" and isinstance(source, pd.DataFrame):
+        runs = source.groupby(resolve(source, behaviorspace.RUN))[name]
+        return source[source[name].to_numpy() == runs.transform("max").to_numpy()]
     labels = np.asarray(source[name])
     if labels.ndim > 1:
         raise InputError(f"Cannot select by '{name}', which varies over several dimensions.")

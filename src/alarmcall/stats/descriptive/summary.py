@@ -81,13 +81,12 @@ def summary(
 
 def _describe(group: Group, level: float) -> Fit:
     y = group["y"]
-    runs = len(group.usable) - group.n_missing
-    if not runs:
+    if not len(group.fates):
         raise InputError("Every value is missing.")
-    fit = {
-        "extinct_share": group.n_extinct / runs,
-        **limits("extinct_share", wilson(group.n_extinct, runs, level)),
-    }
+    fit: Fit = {}
+    if runs := int(np.isfinite(group.fates).sum()):
+        fit["extinct_share"] = group.n_extinct / runs
+        fit |= limits("extinct_share", wilson(group.n_extinct, runs, level))
     if not len(y):
         return {**fit, "note": "Every run went extinct."}
     sd = y.std(ddof=1) if len(y) > 1 else np.nan

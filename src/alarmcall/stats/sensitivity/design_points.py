@@ -6,12 +6,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from alarmcall.datasets.tables import behaviorspace
 from alarmcall.errors import InputError
 from alarmcall.stats.checks import name_list
 from alarmcall.stats.samples import Group, Names, Request, Sample, gather
 from alarmcall.stats.sources import optional, resolve
 
-_BOOKKEEPING = ("row_name", "replicate", "extinct", "failed", "seed")
+_BOOKKEEPING = (
+    "row_name",
+    "replicate",
+    "extinct",
+    "failed",
+    "seed",
+    behaviorspace.RUN,
+    behaviorspace.STEP,
+)
 
 
 def gather_design(

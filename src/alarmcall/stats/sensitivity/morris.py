@@ -13,10 +13,12 @@ from alarmcall.stats.intervals import percentile
 from alarmcall.stats.results import Fit, Schema, limits, over_groups, with_interval
 from alarmcall.stats.samples import Extinct, Group, Names, Sample, request
 from alarmcall.stats.sensitivity.design_points import design_points, gather_design
+from alarmcall.stats.sensitivity.morris_levels import cautions
 from alarmcall.stats.sources import Data, Selection, Source, label_text
 
 Bounds = Mapping[str, tuple[float, float]]
 
+_DATA = "the data"
 _STRUCTURE = ("repeat", "trajectory", "step")
 _INDICES = {
     "mu": "the mean effect",
@@ -63,7 +65,8 @@ def morris(
 
     A cube knows its ``factors`` and ``bounds``. In a table the factors are by default all other
     columns, with the range that they cover; a trajectory is given by a ``trajectory`` column, or
-    is each run of k + 1 rows. See `alarmcall.stats` for the other options.
+    is each run of k + 1 rows. The result's ``note`` warns if such a range may fall short of the
+    design's, or if the levels are visited unevenly. See `alarmcall.stats` for the other options.
 
     >>> morris("screening.nc").gi  # doctest: +SKIP
 
@@ -76,11 +79,12 @@ def morris(
     )
     asked = request(data, select, by, pool, extinct)
     sample, names = gather_design(asked, y, factors, method="morris", structure=_STRUCTURE)
-    ends = _bounds(asked.source, sample, names, bounds or {})
+    ends, origins = _bounds(asked.source, sample, names, bounds or {})
 
     def screen(group: Group) -> Fit:
-        effects = _effects(design_points(group, len(names), _STRUCTURE), names, ends)
-        return _indices(effects, resamples, np.random.default_rng(seed), level)
+        effects, steps = _effects(design_points(group, len(names), _STRUCTURE), names, ends)
+        fit = _indices(effects, resamples, np.random.default_rng(seed), level)
+        return {**fit, "note": cautions(steps, names, ends, [each == _DATA for each in origins])}
 
     options: Fit = {"y": y, "factors": names, "bounds": dict(zip(names, ends, strict=True))}
     options |= {"resamples": resamples, "seed": seed, "level": level}
@@ -91,20 +95,27 @@ def morris(
     for name in ("effect", *_INDICES):
         result[name].attrs["comment"] = result.attrs["effect_units"]
     return result.assign_coords(
-        factor_lower=("factor", ends[:, 0]), factor_upper=("factor", ends[:, 1])
+        factor_lower=("factor", ends[:, 0]),
+        factor_upper=("factor", ends[:, 1]),
+        factor_range_from=("factor", origins),
     )
 
 
-def _bounds(source: Source, sample: Sample, names: list[str], given: Bounds) -> np.ndarray:
-    known = {}
+def _bounds(
+    source: Source, sample: Sample, names: list[str], given: Bounds
+) -> tuple[np.ndarray, list[str]]:
+    """Return the ends of each factor's range, and where they were taken from."""
+    known, origins = {}, {}
     if isinstance(source, xr.Dataset) and "factor_lower" in source.coords:
         stored = np.column_stack([source["factor_lower"], source["factor_upper"]])
         known = dict(zip(source["factor"].values, stored, strict=True))
+        origins = dict.fromkeys(known, "the design")
     for name, pair in given.items():
         if np.shape(pair) != (2,):
             raise InputError(f"The bounds of '{name}' are two numbers, not {pair!r}.")
         ends = [finite_number(end, f"A bound of '{name}'") for end in pair]
-        known[find_column(name, names, kind="factor")] = np.array(ends)
+        factor = find_column(name, names, kind="factor")
+        known[factor], origins[factor] = np.array(ends), "bounds"
     rows = []
     for place, name in enumerate(names):
         values = sample.columns[str(place)]
@@ -115,11 +126,16 @@ def _bounds(source: Source, sample: Sample, names: list[str], given: Bounds) -> 
         if values.min() < low - slack or values.max() > high + slack:
             raise InputError(f"'{name}' has values outside its bounds, {low:g} to {high:g}.")
         rows.append((low, high))
-    return np.array(rows, dtype=float)
+    return np.array(rows, dtype=float), [origins.get(name, _DATA) for name in names]
 
 
-def _effects(points: pd.DataFrame, names: list[str], ends: np.ndarray) -> np.ndarray:
-    """Return the effects by repeat, trajectory and factor; NaN where a run was left out."""
+def _effects(
+    points: pd.DataFrame, names: list[str], ends: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the effects by repeat, trajectory and factor; NaN where a run was left out.
+
+    Also return the steps, on the unit scale, by factor, trajectory, and start or end.
+    """
     count = len(names)
     if "trajectory" not in points:
         points["trajectory"] = np.arange(len(points)) // (count + 1) + 1
@@ -130,6 +146,7 @@ def _effects(points: pd.DataFrame, names: list[str], ends: np.ndarray) -> np.nda
     unit = (points[list(map(str, range(count)))].to_numpy() - ends[:, 0]) / np.ptp(ends, axis=1)
     y = points["y"].to_numpy()
     repeats: dict[object, list[np.ndarray]] = {}
+    first_and_last = []
     trajectories = points.groupby(["repeat", "trajectory"]).indices
     for (repeat, label), rows in sorted(trajectories.items(), key=lambda item: item[1][0]):
         steps = np.diff(unit[rows], axis=0)
@@ -140,6 +157,7 @@ def _effects(points: pd.DataFrame, names: list[str], ends: np.ndarray) -> np.nda
                 f"rows that change each of {', '.join(names)} once, one at a time. If those are "
                 "not the factors, name them with --factors."
             )
+        first_and_last.append(unit[rows[[0, -1]]])
         when = moved.argmax(axis=0)
         repeats.setdefault(repeat, []).append(np.diff(y[rows])[when] / steps[when, range(count)])
     effects = np.full((len(repeats), max(map(len, repeats.values())), count), np.nan)
@@ -147,7 +165,7 @@ def _effects(points: pd.DataFrame, names: list[str], ends: np.ndarray) -> np.nda
         effects[place, : len(found)] = found
     for name in np.array(names)[(np.isfinite(effects).sum(axis=1) < 2).any(axis=0)]:
         raise InputError(f"'{name}' has fewer than two elementary effects. Add trajectories.")
-    return effects
+    return effects, np.moveaxis(first_and_last, -1, 0)
 
 
 def _statistics(effects: np.ndarray) -> np.ndarray:

@@ -1,13 +1,15 @@
-"""Sobol's shares of the variance, from a Saltelli design."""
+"""Sobol's shares of the variance, from a design of paired runs."""
 
 import numpy as np
 import xarray as xr
 
 from alarmcall.errors import ComputationError, InputError, probability, whole_number
 from alarmcall.stats.checks import MAX_RESAMPLES, check_seed
+from alarmcall.stats.intervals import percentile
 from alarmcall.stats.results import Fit, Schema, limits, over_groups, with_interval
 from alarmcall.stats.samples import Extinct, Group, Names, request
 from alarmcall.stats.sensitivity.design_points import design_points, gather_design
+from alarmcall.stats.sensitivity.sobol_orders import recognise
 from alarmcall.stats.sources import Data, Selection
 
 _STRUCTURE = ("sample", "matrix")
@@ -38,13 +40,14 @@ def sobol(
     """Split the variance of y: Sᵢ = Var(E[y|xᵢ])/Var(y), and Tᵢ = E[Var(y|all but xᵢ)]/Var(y).
 
     The data are a cube from a Sobol design, or a table with its rows in the order of SALib's
-    sampler, whose ``factors`` are by default all other columns. Second-order indices are NaN unless
-    the design has the runs for them. Replicates are averaged first, and the noise that is left
-    adds to every total index. See `alarmcall.stats` for the other options.
+    sampler or of R's sensitivity package, whose ``factors`` are by default all other columns. An
+    index is NaN unless the design has the runs for it. Replicates are averaged first, and the noise
+    that is left adds to every total index. See `alarmcall.stats` for the other options.
 
     >>> sobol("variance.nc").total_order  # doctest: +SKIP
 
-    Saltelli et al. (2010), Comput Phys Commun 181:259, as SALib implements it.
+    Saltelli et al. (2010), Comput Phys Commun 181:259, as SALib implements it;
+    Janon et al. (2014), ESAIM Probab Stat 18:342.
     """
     resamples = whole_number(resamples, "resamples", 50, MAX_RESAMPLES)
     seed, level = check_seed(seed), probability(level, "level")
@@ -54,56 +57,85 @@ def sobol(
     def split(group: Group) -> Fit:
         points = design_points(group, len(names), _STRUCTURE)
         settings = points[list(map(str, range(len(names))))].to_numpy()
-        blocks = points["y"].to_numpy().reshape(-1, _block_size(settings, names))
-        return _indices(blocks, names, resamples, seed, level)
+        design = recognise(settings, names)
+        blocks = points["y"].to_numpy()[design.rows]
+        whole = _whole(blocks)
+        if design.shared is None:
+            fit = _by_saltelli(whole, names, resamples, seed, level)
+        else:
+            fit = _by_pairs(whole, design.shared, resamples, np.random.default_rng(seed), level)
+        notes = [design.note]
+        if len(whole) < len(blocks):
+            notes.append(
+                f"{len(blocks) - len(whole)} of {len(blocks)} base samples lack a run and were "
+                "left out, which can bias the indices."
+            )
+        return {**fit, "n_samples": len(whole), "note": " ".join(filter(None, notes))}
 
     options = {"y": y, "factors": names, "resamples": resamples, "seed": seed, "level": level}
     coords = {"factor": names, "partner": names}
     return over_groups("sobol", sample, split, _SCHEMA, options, coords=coords, progress=progress)
 
 
-def _block_size(settings: np.ndarray, names: list[str]) -> int:
-    """Count the rows of one base sample: A, A with each factor from B, perhaps the reverse, B."""
-    count = len(names)
-    swapped = np.eye(count, dtype=bool)
-    for size in (count + 2, 2 * count + 2):
-        if len(settings) % size == 0:
-            blocks = settings.reshape(-1, size, count)
-            a, b = blocks[:, :1], blocks[:, -1:]
-            mixed = np.concatenate([np.where(swapped, b, a), np.where(swapped, a, b)], axis=1)
-            if np.allclose(blocks[:, 1:-1], mixed[:, : size - 2], rtol=1e-9, atol=0):
-                return size
-    raise InputError(
-        f"The rows are not a Sobol design in {', '.join(names)}. Keep the sampler's order of rows "
-        "and of factors, and name the factors with --factors if there are other columns."
-    )
-
-
-def _indices(blocks: np.ndarray, names: list[str], resamples: int, seed: int, level: float) -> Fit:
-    from SALib.analyze.sobol import analyze
-
+def _whole(blocks: np.ndarray) -> np.ndarray:
+    """Keep the base samples that have all their runs."""
     whole = blocks[np.isfinite(blocks).all(axis=1)]
     if len(whole) < 4:
         raise InputError(f"Only {len(whole)} base samples have all their runs, which is too few.")
     if not np.ptp(whole[:, [0, -1]]):
         raise ComputationError("The response never changes, so it has no variance to split.")
+    return whole
+
+
+def _by_saltelli(
+    whole: np.ndarray, names: list[str], resamples: int, seed: int, level: float
+) -> Fit:
+    from SALib.analyze.sobol import analyze
+
     found = analyze(
         {"num_vars": len(names), "names": names},
         whole.ravel(),
-        calc_second_order=blocks.shape[1] > len(names) + 2,
+        calc_second_order=whole.shape[1] > len(names) + 2,
         num_resamples=resamples,
         conf_level=level,
         # SALib takes a seed of 0 for none.
         seed=seed + 1,
     )
-    fit: Fit = {"n_samples": len(whole)}
+    fit: Fit = {}
     for name, theirs in _SALIB_NAMES.items():
         if theirs in found:
             value, half = (np.fmax(found[key], found[key].T) for key in (theirs, f"{theirs}_conf"))
             fit |= {name: value, **limits(name, (value - half, value + half))}
-    if len(whole) < len(blocks):
-        fit["note"] = (
-            f"{len(blocks) - len(whole)} of {len(blocks)} base samples lack a run and were left "
-            "out, which can bias the indices."
-        )
     return fit
+
+
+def _by_pairs(
+    whole: np.ndarray, shared: np.ndarray, resamples: int, rng: np.random.Generator, level: float
+) -> Fit:
+    """Estimate what a design without a second base matrix allows, as Janon et al. (2014) do."""
+    estimate = _pair_indices(whole, shared)
+    drawn = [_pair_indices(rng.choice(whole, len(whole)), shared) for _ in range(resamples)]
+    fit: Fit = {}
+    for name, value in estimate.items():
+        fit |= {name: value, **limits(name, percentile(np.array([d[name] for d in drawn]), level))}
+    return fit
+
+
+def _pair_indices(blocks: np.ndarray, shared: np.ndarray) -> dict[str, np.ndarray]:
+    """Two runs are correlated by the share of the variance that their common factors explain."""
+    centre = (blocks[:, :1] + blocks).mean(axis=0) / 2
+    base, other = blocks[:, :1] - centre, blocks - centre
+    # A resample of equal values has no variance to share.
+    with np.errstate(invalid="ignore"):
+        explained = 2 * (base * other).sum(axis=0) / (base**2 + other**2).sum(axis=0)
+    count = shared.shape[1]
+    first, total, pairs = (np.full(shape, np.nan) for shape in (count, count, (count, count)))
+    for common, share in zip(shared, explained, strict=True):
+        if common.sum() == 1:
+            first[common] = share
+        if common.sum() == count - 1:
+            total[~common] = 1 - share
+        if common.sum() == 2:
+            one, two = np.flatnonzero(common)
+            pairs[one, two] = pairs[two, one] = share
+    return dict(first_order=first, total_order=total, second_order=pairs - first - first[:, None])
