@@ -71,7 +71,7 @@ class Step:
                 min(self.n, self.total),
                 self.total,
                 time.time() - self.start_t,
-                ascii=not _on_screen(),
+                ascii=False if _on_screen() else " #",
                 unit=unit,
                 bar_format=layout if isinstance(self.total, float) else _METER,
                 initial=self.initial,

@@ -22,8 +22,9 @@ _EQUILIBRIA_ONLY = {
 
 
 def add_search_options(parser: argparse.ArgumentParser) -> None:
-    """Add ``--bound`` and ``--seed``."""
+    """Add ``--bound``, ``--densities``, ``--initial`` and ``--seed``."""
     options.add_repeated(parser, "--bound", "STATE=LO:HI", "where to look; an end may be left open")
+    options.add_model_changes(parser)
     parser.add_argument(
         "--seed", type=int, default=0, help="seeds the search, where one is needed (default: 0)"
     )
@@ -81,7 +82,7 @@ def bounded_model(args: argparse.Namespace) -> Any:
     with step("reading the model"):
         from alarmcall.models.catalogue import load_model
 
-        return load_model(args.model, bounds=bounds)
+        return load_model(args.model, bounds=bounds, densities=args.densities)
 
 
 def read_inputs(args: argparse.Namespace) -> tuple[Any, dict[str, Any], dict[str, float]]:
@@ -138,8 +139,11 @@ def looked_for(result: Any) -> str:
 
 
 def remarks(result: Any, model: Any) -> list[str]:
-    """The result's notes."""
-    return list(result.attrs["notes"].splitlines())
+    """The result's notes, and the offer of ``--densities`` if it has negative states."""
+    from alarmcall.models.catalogue import densities_note
+
+    lines = [*result.attrs["notes"].splitlines(), densities_note(model, result.density.values)]
+    return [line for line in dict.fromkeys(lines) if line]
 
 
 def notes(result: Any, model: Any) -> list[str]:

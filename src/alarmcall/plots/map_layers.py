@@ -8,10 +8,10 @@ from itertools import product
 import numpy as np
 import xarray as xr
 
-# Paul Tol's light set, which is safe for colour-blind readers and lets black lines show.
+# Mostly Paul Tol's light set, which is safe for colour-blind readers and lets black lines show.
 _FILLS = (
     *("#77AADD", "#EE8866", "#EEDD88", "#44BB99", "#FFAABB"),
-    *("#99DDFF", "#BBCC33", "#B39DDB", "#AAAA00", "#C4A484"),
+    *("#99DDFF", "#BBCC33", "#B39DDB", "#F5A623", "#C4A484"),
     *("#888888", "#CC6677"),
 )
 # When the colours run out they are used again, under one of these hatches.
@@ -23,6 +23,10 @@ _FIXED = {"extinction": "#DDDDDD", "no stable equilibrium": "#FFFFFF"}
 _PALED = 0.45
 # As a share of the map: the width of a line.
 _LINE_WIDTH = 5e-4
+# Three species make eight communities. A map of more has curves everywhere.
+_FEW_COMMUNITIES = 8
+# In cells: a curve that only crosses a border runs beside it for less than this.
+_SHORTEST_BORDER = 4
 
 
 @dataclass(frozen=True)
@@ -144,6 +148,28 @@ def _follows(path: np.ndarray, other: np.ndarray) -> bool:
     share = ((points - starts) * steps).sum(axis=2) / ((steps**2).sum(axis=1) + 1e-300)
     gaps = points - starts - np.clip(share, 0, 1)[:, :, None] * steps
     return bool(np.linalg.norm(gaps, axis=2).min(axis=1).max() < _LINE_WIDTH)
+
+
+def borders(result: xr.Dataset, path: np.ndarray) -> list[np.ndarray]:
+    """The parts of a curve to draw boldly: all of it, or in a crowded map those between regimes."""
+    if result.sizes["community"] <= _FEW_COMMUNITIES:
+        return [path]
+    index, (low, high) = result.regime_index.values, result["range"].values.T
+    counts = np.array(index.shape[::-1])
+    cells = (path - low) / (high - low) * counts
+    along = np.append(0, np.linalg.norm(np.diff(cells, axis=0), axis=1).cumsum())
+    even = np.linspace(0, along[-1], 2 * int(along[-1]) + 2)
+    cells = np.column_stack([np.interp(even, along, column) for column in cells.T])
+    normals = np.gradient(cells, axis=0)[:, ::-1] * [1, -1]
+    normals /= np.abs(normals).max(axis=1, keepdims=True) + 1e-300
+    sides = [np.clip(cells + way * normals, 0, counts - 1).astype(int) for way in (-1, 1)]
+    left, right = (index[side[:, 1], side[:, 0]] for side in sides)
+    edges = np.flatnonzero(np.diff(left != right, prepend=False, append=False)).reshape(-1, 2)
+    return [
+        low + cells[a:b] / counts * (high - low)
+        for a, b in edges
+        if even[b - 1] - even[a] >= min(_SHORTEST_BORDER, along[-1] / 2)
+    ]
 
 
 def unexplained_cells(result: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:

@@ -13,7 +13,7 @@ from matplotlib.path import Path
 
 from alarmcall.datasets.provenance import require_kind
 from alarmcall.plots.annotation import mark_points, marker
-from alarmcall.plots.map_layers import Fill, curves, fills, stroke_of, unexplained_cells
+from alarmcall.plots.map_layers import Fill, borders, curves, fills, stroke_of, unexplained_cells
 from alarmcall.plots.palette import COLOURS, kind_name
 from alarmcall.plots.style import axes_or_new, community_label, label
 
@@ -59,7 +59,7 @@ def regimes(
         )
         if own_figure:
             width, height = drawn.get_window_extent().size / ax.figure.dpi
-            ax.figure.set_size_inches(_WIDTH + width, max(_HEIGHT, height + 0.8))  # type: ignore[union-attr]
+            ax.figure.set_size_inches(_WIDTH + width + 0.3, max(_HEIGHT, height + 0.8))  # type: ignore[union-attr]
     return ax
 
 
@@ -107,5 +107,9 @@ def _draw_curves(result: xr.Dataset, ax: Axes) -> list[tuple[Any, str]]:
         stroke = stroke_of(kind)
         dashes = (0, stroke.dashes) if stroke.dashes else "-"
         styles[kind] = {"color": stroke.colour, "linestyle": dashes, "linewidth": 1.1}
-        ax.plot(*path.T, **styles[kind])
+        bold = borders(result, path)
+        if not any(part is path for part in bold):
+            ax.plot(*path.T, **styles[kind] | {"linewidth": 0.4, "alpha": 0.5})
+        for part in bold:
+            ax.plot(*part.T, **styles[kind])
     return [(Line2D([], [], **style), kind_name(kind)) for kind, style in styles.items()]
