@@ -15,6 +15,13 @@ _COMPUTING_OPTIONS = (
     *("vary", "set", "initial", "bound", "densities", "seed"),
     *("engine", "cycles", "max_period", "grid", "no_curves"),
 )
+# 'alarmcall show --variables' can save a result without some of these.
+_NEEDED = {
+    "diagram": "parameter density stable point_branch point_special branch_community "
+    "branch_present special_kind special_label special_parameter special_density audit_parameter",
+    "regimes": "parameter density range regime_index regime_outcome regime_states stable_count "
+    "present point_curve curve_kind special_kind special_label special_parameter special_density",
+}
 _EQUILIBRIA_ONLY = {
     "diagram": "This diagram shows equilibria only. Add --cycles for cycles and chaos.",
     "regimes": "This map knows only equilibria: cycles and chaos may attract too.",
@@ -67,7 +74,7 @@ def saved_result(args: argparse.Namespace, kind: str) -> tuple[Any, Any]:
 
     result = load(args.model)
     require_kind(result, kind)
-    if "selection" in result.attrs or not {"point", "special", "state"} <= set(result.dims):
+    if "selection" in result.attrs or not set(_NEEDED[kind].split()) <= set(result.variables):
         raise InputError(f"'{args.model}' holds only part of a result. Give the whole file.")
     # It was interrupted when it was made, not now.
     result.attrs.pop("interrupted", None)
