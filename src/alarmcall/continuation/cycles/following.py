@@ -1,127 +1,192 @@
-"""Adding to a diagram the cycles of its Hopf points, and saying what they leave out."""
+"""Following one family of periodic orbits in one direction, to its end."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 from alarmcall.continuation.branches.special_points import SpecialPoint
-from alarmcall.continuation.branches.tracing import Traced
-from alarmcall.continuation.cycles.families import Family, birth, follow_family
-from alarmcall.continuation.engines.auto07p import Auto07p
-from alarmcall.continuation.stability import spectrum
-from alarmcall.continuation.system import System
-from alarmcall.errors import ComputationError
+from alarmcall.continuation.cycles import ends
+from alarmcall.continuation.cycles.collocation import NoOrbitError
+from alarmcall.continuation.cycles.connections import ROUGHLY_SETTLED, SETTLED, connection
+from alarmcall.continuation.cycles.families import Family
+from alarmcall.continuation.cycles.orbits import Orbit, measure
+from alarmcall.continuation.cycles.segments import Segment, special_orbits
+from alarmcall.continuation.cycles.steps import SHORTEST, judge, longest_step, safe_step
+from alarmcall.continuation.cycles.tracer import Tracer
+
+MAX_ORBITS = 1200
+# By default a family stops when its period has grown by this factor. A relaxation cycle can be
+# very slow and still go on.
+_LONGEST = 1000.0
+# A step that fails is tried again this much shorter.
+_RETRY = 0.4
 
 
-def follow_cycles(
-    traced: Traced, engine: Auto07p, max_period: float | None
-) -> tuple[list[Family], Traced]:
+@dataclass(frozen=True)
+class Patience:
+    """How far a family is followed while it attracts nothing.
+
+    Each unstable orbit uses up one for each direction in which it repels.
+    """
+
+    at_first: int
+    once_stable: int
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What following a family needs to know of the rest of the diagram."""
+
+    tracer: Tracer
+    #: The special points of the equilibria.
+    points: Sequence[SpecialPoint]
+    #: The orbits at which other families were left off, which this one may run into.
+    loose_ends: Sequence[Orbit]
+    max_period: float | None
+    patience: Patience
+    #: Called for each orbit.
+    tick: Callable[[], object]
+
+
+def follow(family: Family, step: float, setting: Setting) -> None:
+    """Extend a family from its last orbit, and set its ``end``."""
+    leg = _Leg(family, setting)
+    setting.tracer.restart()
+    end = leg.follow(step)
+    if end in ("failed", "period", "unbounded") and ends.is_neutral(leg.orbits, at_least=3):
+        end = "neutral"
+    elif end in ("failed", "period") and leg.connect(ROUGHLY_SETTLED):
+        end = "period" if end == "period" and setting.max_period else "infinite period"
+    family.end = end
+    _settle_stability(family)
+
+
+class _Leg:
+    """The part of a family that is followed in one go."""
+
+    def __init__(self, family: Family, setting: Setting) -> None:
+        self._family, self._setting = family, setting
+        #: The orbits that were stepped to, without the special points between them.
+        self.orbits = [family.orbits[-1]]
+        self._longest_period = setting.max_period or _LONGEST * self.orbits[0].period
+        patience = setting.patience
+        self._patience = patience.once_stable if self.orbits[0].stable else patience.at_first
+
+    def follow(self, step: float) -> str:
+        length = 0.0
+        while len(self.orbits) < MAX_ORBITS:
+            last, before = self.orbits[-1], self.orbits[-2] if length else None
+            assert last.tangent is not None
+            longest = longest_step(last)
+            step = min(step, longest, safe_step(last, before, length))
+            try:
+                solved = self._setting.tracer.step(
+                    last.field, last.loop, last.tangent, step, longest
+                )
+                if (verdict := judge(last, solved)) is None:
+                    raise NoOrbitError
+                end = self._extend(measure(last.field, solved, last))
+            except NoOrbitError:
+                step *= _RETRY
+                if step < SHORTEST:
+                    break
+                continue
+            if end := end or self._end():
+                return end
+            length, step = verdict
+        return "failed"
+
+    def _extend(self, orbit: Orbit) -> str:
+        """Add an orbit, with the special points before it. Cut the step short at any limit."""
+        last = self.orbits[-1]
+        orbit, end = self._within_limits(last, orbit)
+        if orbit is not last:
+            self._family.orbits += [*special_orbits(last, orbit), orbit]
+            self.orbits.append(orbit)
+            self._setting.tick()
+        return end
+
+    def _within_limits(self, last: Orbit, orbit: Orbit) -> tuple[Orbit, str]:
+        end, (low, high) = "", orbit.field.ends
+        if not low <= orbit.loop.place <= high:
+            place = float(np.clip(orbit.loop.place, low, high))
+            orbit, end = Segment(last, orbit).where("place", place), "range"
+        if orbit.period > self._longest_period >= last.period:
+            limit = np.log(self._longest_period)
+            orbit, end = Segment(last, orbit).where("log_period", limit), "period"
+        targets = [(each, "joins") for each in self._setting.loose_ends]
+        # Only a family with no known beginning can come round to where it began.
+        if self._family.orbits[0].tangent and len(self.orbits) > 2:
+            targets.append((self._family.orbits[0], "closed"))
+        for target, word in targets if orbit is not last else ():
+            if target.community == orbit.community and (same := ends.passed(last, orbit, target)):
+                return same, word
+        return orbit, end
+
+    def _end(self) -> str:
+        """Why the family ends at its last orbit, or an empty string if it goes on."""
+        last, setting = self.orbits[-1], self._setting
+        if ends.has_shrunk(last):
+            hopf = ends.hopf_reached(last, setting.points)
+            self._family.orbits += [hopf] if hopf else []
+            return "hopf" if hopf else "equilibrium"
+        if ends.is_halving(last):
+            return "period-doubling"
+        if ends.leaving(last).any():
+            return "extinction"
+        if ends.is_neutral(self.orbits):
+            return "neutral"
+        if ends.is_unbounded(self.orbits[0], last):
+            return "unbounded"
+        if setting.max_period is None and self.connect(SETTLED):
+            return "infinite period"
+        if last.stable:
+            self._patience = setting.patience.once_stable
+        elif not last.neutral:
+            self._patience -= int((last.growths > 0).sum())
+        return "unstable" if self._patience < 0 else ""
+
+    def connect(self, tolerance: float) -> bool:
+        """End the family at a homoclinic or heteroclinic point, if it has settled on one."""
+        found = connection(self.orbits, tolerance)
+        if found is None or ends.is_neutral(self.orbits, at_least=3):
+            return False
+        last, value = self.orbits[-1], found.parameter
+        for fold in self._setting.points:
+            # A cycle that ends on a saddle-node ends exactly at that fold of the equilibria.
+            near = abs(fold.point[-1] - value) <= 3 * found.error * abs(value)
+            if fold.kind == "fold" and fold.community == last.community and near:
+                value = float(fold.point[-1])
+        loop = replace(last.loop, place=last.field.place(value))
+        limit = replace(last, loop=loop, parameter=value, period=np.inf, tangent=None)
+        marked = limit.marked(found.kind, error=found.error)
+        if abs(value - last.parameter) > found.error * abs(value):
+            self._family.orbits.append(marked)
+        else:
+            self._family.orbits[-1] = replace(last, point=marked.point, stable=False)
+        return True
+
+
+def _settle_stability(family: Family) -> None:
+    """Beside a family's birth a multiplier can be too near 1 to read. Go by the orbits beyond."""
+    for order in (1, -1):
+        orbits = family.orbits[::order]
+        clear = next((i for i, each in enumerate(orbits) if not each.neutral), None)
+        if clear is None or orbits[0].tangent or not orbits[clear].stable:
+            continue
+        for i, orbit in enumerate(orbits[:clear]):
+            if orbit.kind in ("", "hopf") and (orbit.invasion < 0).all():
+                orbits[i] = replace(orbit, stable=True)
+        family.orbits = orbits[::order]
+
+
+def follow_cycles(traced: Any, engine: Any, max_period: float | None) -> tuple[list[Family], Any]:
     """Follow the cycles from each Hopf point. Return them, and the diagram with their points."""
-    system, (name,) = traced.system, traced.system.ranges
-    waiting = [each for each in traced.specials if each.kind == "hopf"]
-    families: list[Family] = []
-    gaps: list[str] = []
-    notes: list[str] = []
-    while waiting:
-        hopf = waiting.pop(0)
-        title = f"The cycles from the Hopf point at {name} = {hopf.point[-1]:.7g}"
-        if max_period is not None and 2 * np.pi / hopf.frequency >= max_period:
-            notes.append(f"{title} start with a period above the limit.")
-            continue
-        try:
-            family = follow_family(system, engine, hopf, max_period)
-        except ComputationError as error:
-            gaps.append(f"{title} were not followed. {error}")
-            continue
-        if family.end == "hopf" and (other := _arrival(system, family, waiting)):
-            waiting.remove(other)
-            family.orbits.append(birth(other, family.orbits[-1].stable))
-        families.append(family)
-        more_gaps, more_notes = _remarks(system, family, title)
-        gaps, notes = gaps + more_gaps, notes + more_notes
-    notes += [
-        f"For {name} from {low:.7g} to {high:.7g} nothing shown is stable. "
-        "Cycles that come from no Hopf point in the range are not found: try 'simulate' there."
-        for low, high in _without_attractor(traced, families)
-    ]
-    points = [
-        SpecialPoint(
-            orbit.kind, family.community, np.append(orbit.highest, orbit.parameter), np.nan, (),
-            frequency=2 * np.pi / orbit.period,
-        )
-        for family in families
-        for orbit in family.orbits
-        if orbit.kind
-    ]  # fmt: skip
-    specials = traced.specials + sorted(points, key=lambda each: each.point[-1])
-    return families, replace(
-        traced, specials=specials, gaps=traced.gaps + gaps, notes=traced.notes + notes
+    cycles = import_module("alarmcall.continuation.cycles.collection").Cycles(
+        traced, engine, max_period
     )
-
-
-def _without_attractor(traced: Traced, families: list[Family]) -> list[tuple[float, float]]:
-    """The stretches of the range with neither a stable equilibrium nor a stable cycle."""
-    system = traced.system
-    lines: list[Any] = [
-        (b.points[:, -1], spectrum(system, b.community, b.points).stable) for b in traced.branches
-    ]
-    lines += [np.array([(o.parameter, o.stable) for o in each.orbits]).T for each in families]
-    spans = sorted(
-        sorted(values[i : i + 2])
-        for values, stable in lines
-        for i in np.flatnonzero(stable[:-1] + stable[1:])
-    )
-    reached, high = system.limits[:, -1]
-    least, bare = 1e-4 * (high - reached), []
-    for start, end in [*spans, (high, high)]:
-        if start - reached > least:
-            bare.append((reached, start))
-        reached = max(reached, end)
-    return bare
-
-
-def _remarks(system: System, family: Family, title: str) -> tuple[list[str], list[str]]:
-    """The gaps in a family, and notes on how it ends and on what branches off it."""
-    (name,), width, last = system.ranges, np.ptp(system.limits[:, -1]), family.orbits[-1]
-    gaps, notes = [], []
-    where = f"{name} = {last.parameter:.7g}, with period {last.period:.5g}"
-    if family.end == "failed":
-        gaps.append(f"{title} could not be followed beyond {where}.")
-    elif family.end == "period":
-        notes.append(f"{title} stop at the limit on the period, at {where}.")
-    elif family.end == "infinite period":
-        notes.append(f"{title} near a homoclinic or heteroclinic orbit at {where}.")
-    elif family.end == "neutral":
-        notes.append(f"{title} are neutral: they all lie at that value, and only some are shown.")
-    elif family.end == "extinction":
-        notes.append(f"{title} lose a species at {where}.")
-    notes += [
-        f"{title} change stability between {name} = {a.parameter:.7g} and {b.parameter:.7g}"
-        + (", as an absent species can invade." if a.invaded != b.invaded else ".")
-        + " The cycles that branch off there are not followed."
-        for a, b in zip(family.orbits, family.orbits[1:], strict=False)
-        if a.stable != b.stable and not (a.kind or b.kind)
-    ]
-    gaps += [
-        f"{title} turn back near {name} = {b.parameter:.7g}, but no fold could be located."
-        for a, b, c in zip(family.orbits, family.orbits[1:], family.orbits[2:], strict=False)
-        if (a.parameter - b.parameter) * (c.parameter - b.parameter) > (1e-6 * width) ** 2
-        and not (a.kind or b.kind or c.kind)
-    ]
-    return gaps, notes
-
-
-def _arrival(system: System, family: Family, others: Sequence[SpecialPoint]) -> SpecialPoint | None:
-    """The Hopf point into which a family has shrunk."""
-    last = family.orbits[-1]
-    reach = last.highest - last.lowest + 0.05 * np.abs(last.mean)
-    near = [
-        each
-        for each in others
-        if each.community == family.community
-        and (np.abs(each.point[:-1] - last.mean) <= reach).all()
-        and abs(each.point[-1] - last.parameter) < 0.05 * np.ptp(system.limits[:, -1])
-    ]
-    return min(near, key=lambda each: abs(each.point[-1] - last.parameter), default=None)
+    cycles.follow_hopf_points()
+    return cycles.families, cycles.finished()

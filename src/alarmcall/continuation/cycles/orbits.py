@@ -1,108 +1,128 @@
-"""Measuring one periodic orbit: its extremes, its mean, and its stability in the whole system."""
+"""One periodic orbit: its extremes, its mean, and its stability in the whole system."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from alarmcall.continuation.engines.auto_orbits import DEGREE
-from alarmcall.continuation.equations import Equations, kernel, solve
-from alarmcall.continuation.system import System
-from alarmcall.models.communities import Community
+from alarmcall.continuation.branches.special_points import SpecialPoint
+from alarmcall.continuation.cycles.collocation import Solved
+from alarmcall.continuation.cycles.field import Field
+from alarmcall.continuation.cycles.floquet import invasion_exponents, resident_exponents
+from alarmcall.continuation.cycles.loops import GAUSS, GAUSS_WEIGHTS, Loop, basis
+from alarmcall.models.communities import Community, Species
 
-_NODES = np.linspace(0, 1, DEGREE + 1)
-_FIT = np.linalg.inv(np.vander(_NODES, increasing=True))
-# From the values at an interval's nodes to those on a fine grid, and to their mean.
-_REFINE = np.vander(np.linspace(0, 1, 100), DEGREE + 1, increasing=True) @ _FIT
-_AVERAGE = 1 / np.arange(1, DEGREE + 2) @ _FIT
+#: A multiplier whose logarithm is nearer to zero than this cannot be told from 1.
+NEUTRAL = 2e-8
+#: The relative error of a special point of cycles, from the accuracy of the orbits.
+LOCATED = 1e-7
+# Multipliers are reported up to e^this, which a float can hold.
+_LARGEST_EXPONENT = 700.0
+
+_AT_GAUSS = basis(GAUSS)
+# So many samples of each piece find an extreme as accurately as the orbit is known.
+_FINE = basis(np.linspace(0, 1, 300))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Orbit:
-    """A periodic orbit. The arrays hold every state of the model."""
+    """A periodic orbit. The arrays of states hold every state of the model."""
 
+    field: Field
+    loop: Loop
     parameter: float
     period: float
-    lowest: np.ndarray
-    highest: np.ndarray
-    mean: np.ndarray
+    #: The logarithms of the non-trivial multipliers within the community, the largest first.
+    exponents: np.ndarray
+    #: The logarithm of each absent species' gain over one period.
+    invasion: np.ndarray
     stable: bool
-    #: Whether an absent species can invade it.
-    invaded: bool
-    #: Whether it passes close to a saddle, as it does when its period grows without bound.
-    near_saddle: bool = False
-    #: The kind of special point that it is, if any.
-    kind: str = ""
+    #: The direction in which its family goes on. The limit at which a family ends has none.
+    tangent: Loop | None = None
+    #: The special point that it is, if any.
+    point: SpecialPoint | None = None
+
+    @property
+    def community(self) -> Community:
+        return self.field.community
+
+    @property
+    def kind(self) -> str:
+        return self.point.kind if self.point else ""
+
+    @property
+    def growths(self) -> np.ndarray:
+        """The logarithm of the modulus of each multiplier: the residents', then the invaders'."""
+        return np.concatenate([self.exponents.real, self.invasion])
+
+    @property
+    def multipliers(self) -> np.ndarray:
+        angles = np.append(self.exponents.imag, np.zeros(len(self.invasion)))
+        return np.exp(np.minimum(self.growths, _LARGEST_EXPONENT) + 1j * angles)
+
+    @property
+    def lyapunov(self) -> float:
+        """The largest Lyapunov exponent, but for the zero along the orbit."""
+        return float(self.growths.max() / self.period)
+
+    @property
+    def neutral(self) -> bool:
+        """Whether some multiplier within the community cannot be told from modulus 1."""
+        return bool((np.abs(self.exponents.real) < NEUTRAL).any())
+
+    @property
+    def lowest(self) -> np.ndarray:
+        return self._extremes[0]
+
+    @property
+    def highest(self) -> np.ndarray:
+        return self._extremes[1]
+
+    @cached_property
+    def mean(self) -> np.ndarray:
+        states = self.field.states(_AT_GAUSS @ self.loop.pieces)
+        return self.field.whole(self.loop.widths @ (GAUSS_WEIGHTS @ states))
+
+    @cached_property
+    def state(self) -> np.ndarray:
+        """A point on it: where its rarest species is least rare, so that none has underflowed."""
+        points = self.loop.values[:, 0]
+        rarest = (points - points.max(axis=0)).min(axis=1)
+        return self.field.whole(self.field.states(points[rarest.argmax()]))
+
+    @cached_property
+    def _extremes(self) -> np.ndarray:
+        by_state = self.loop.pieces.transpose(2, 0, 1)
+        fine = (by_state @ _FINE.T).reshape(len(by_state), -1)
+        ends = self.field.states(np.array([fine.min(axis=1), fine.max(axis=1)]))
+        return self.field.whole(np.sort(ends, axis=0))
+
+    def marked(
+        self, kind: str, invaders: tuple[Species, ...] = (), error: float = LOCATED
+    ) -> "Orbit":
+        """The same orbit as a special point, at which it is not called stable."""
+        place, frequency = np.append(self.highest, self.parameter), 2 * np.pi / self.period
+        point = SpecialPoint(kind, self.community, place, error, (), invaders, frequency)
+        return replace(self, point=point, stable=False)
 
 
-def measure(
-    system: System,
-    community: Community,
-    times: np.ndarray,
-    points: np.ndarray,
-    factors: np.ndarray,
-    stable: bool,
-) -> Orbit:
-    """Measure an orbit that is given on AUTO's mesh, where AUTO finds it ``stable`` or not.
-
-    Where ``factors`` is not zero, a state is given as the logarithm of its ratio to that factor.
-    """
-
-    def densities(values: np.ndarray) -> np.ndarray:
-        states = np.where(
-            factors > 0, factors * np.exp(np.minimum(values[..., :-1], 700)), values[..., :-1]
-        )
-        return system.whole(community, np.concatenate([states, values[..., -1:]], axis=-1))
-
-    starts = np.arange(0, len(times) - 1, DEGREE)
-    pieces, widths = points[starts[:, None] + np.arange(DEGREE + 1)], np.diff(times[::DEGREE])
-    fine, nodes = densities(_REFINE @ pieces)[..., :-1], densities(pieces)
-    every, values = tuple(range(system.size)), system.equations(community).values
-    rates = kernel(system.model.rates, system.symbols, system.size + 1)
-    matrices = Equations(rates, every, (*every, system.size), values)(nodes)[1][..., :-1]
-    # The Jacobian's integral over each interval.
-    integrals = np.einsum("i,k,ikab->iab", widths, _AVERAGE, np.nan_to_num(matrices))
-    if len(community.states) == 2:
-        # In the plane the one multiplier that matters is exp ∮ trace, however long the period.
-        stable = sum(integrals[:, i, i].sum() for i in community.states) < 0
-    invaded = any(_grows(integrals[:, each.states][:, :, each.states]) for each in community.absent)
-    mean = widths @ (_AVERAGE @ nodes[..., :-1]) / times[-1]
-    lowest, highest = fine.min(axis=(0, 1)), fine.max(axis=(0, 1))
-    columns = system.columns(community)
-    own = Equations(rates, community.states, tuple(columns), values)
-    saddle = _near_saddle(own, nodes[:, 0, columns], (highest - lowest)[columns[:-1]])
-    stable = bool(stable and not invaded)
-    return Orbit(points[0, -1], times[-1], lowest, highest, mean, stable, invaded, saddle)
+def measure(field: Field, solved: Solved, neighbour: Orbit | None = None) -> Orbit:
+    """Find an orbit's stability. Where its multipliers are lost, its neighbour's stand in."""
+    loop = solved.loop
+    exponents, invasion = resident_exponents(field, loop), invasion_exponents(field, loop)
+    if exponents is None:
+        unknown = np.zeros(len(field.scale) - 1, complex)
+        exponents = neighbour.exponents if neighbour else unknown
+    stable = bool((exponents.real < -NEUTRAL).all() and (invasion < -NEUTRAL).all())
+    parameter = field.parameter(loop.place)
+    return Orbit(field, loop, parameter, loop.period, exponents, invasion, stable, solved.tangent)
 
 
-def _near_saddle(rates: Equations, points: np.ndarray, extent: np.ndarray) -> bool:
-    """Whether Newton's method leads from some point of an orbit to a saddle close by."""
-    moved = points.copy()
-    with np.errstate(all="ignore"):
-        for _ in range(6):
-            speeds, matrices = rates(moved)
-            step = solve(matrices[..., :-1], speeds)
-            moved[:, :-1] -= step
-            near = (np.abs(moved - points)[:, :-1] <= 0.02 * extent).all(axis=1)
-            points, moved, matrices, step = points[near], moved[near], matrices[near], step[near]
-            if not len(points):
-                return False
-    settled = (np.abs(step) <= 1e-8 * extent).all(axis=1)
-    real = np.linalg.eigvals(np.nan_to_num(matrices[settled, :, :-1])).real
-    return bool(((real > 0).any(axis=1) & (real < 0).any(axis=1)).any())
-
-
-def _grows(integrals: np.ndarray) -> bool:
-    """Whether a rare species gains over one period."""
-    if integrals.shape[1] == 1:
-        return bool(integrals.sum() > 0)
-    from scipy.linalg import expm
-
-    product, logarithm = np.eye(integrals.shape[1]), 0.0
-    for step in expm(integrals):
-        product = step @ product
-        size = np.abs(product).max() or 1.0
-        product, logarithm = product / size, logarithm + np.log(size)
-    return bool(
-        np.abs(np.linalg.eigvals(np.nan_to_num(product))).max()
-        > np.exp(np.clip(-logarithm, -700, 700))
+def limit_of(neighbour: Orbit, loop: Loop, point: SpecialPoint, period: float) -> Orbit:
+    """The special point at which a family begins or ends, as an orbit of that family."""
+    parameter, exponents = float(point.point[-1]), neighbour.exponents.copy()
+    loop = replace(loop, place=neighbour.field.place(parameter), log_period=np.log(period))
+    exponents[np.abs(exponents).argmin()] = 0
+    return Orbit(
+        neighbour.field, loop, parameter, period, exponents, neighbour.invasion, False, None, point
     )

@@ -11,16 +11,23 @@ import numpy as np
 from alarmcall.continuation.chart import Charted
 from alarmcall.continuation.engines.auto_build import INSTALL_LINE, find_installation
 from alarmcall.continuation.engines.auto_files import (
+    CHARTED,
     constants_text,
     job_bytes,
     read_points,
-    read_solutions,
 )
 from alarmcall.continuation.engines.processes import run_program
 from alarmcall.continuation.engines.protocol import Run
 from alarmcall.errors import ComputationError, InputError
 
 NO_CONVERGENCE = -9
+
+# AUTO gives up when its step has shrunk by this factor, and the caller then starts afresh.
+_SHRINKAGE = 1000
+# Newton's method stops at this relative change: near enough for our own refinement to take over.
+_CONVERGED = 1e-9
+# The one point that AUTO locates is the exit from the box, which lies beyond what is kept.
+_EXIT = 1e-4
 
 
 class Auto07p:
@@ -52,31 +59,29 @@ class Auto07p:
             "ISP": 0,
             "MXBF": 0,
             "DS": run.step / 2,
-            "DSMIN": run.step / 1000,
+            "DSMIN": run.step / _SHRINKAGE,
             "DSMAX": run.step,
             "NMX": run.count + 1,
-            "EPSL": 1e-9,
-            "EPSU": 1e-9,
-            "EPSS": 1e-4,
+            "EPSL": _CONVERGED,
+            "EPSU": _CONVERGED,
+            "EPSS": _EXIT,
             "UZSTOP": {2: 0.0},
             "PAR": {1: 0.0},
             "U": dict.fromkeys(range(1, size + 1), 0.0),
         }
-        read = partial(read_points, size=size)
-        rows = self.solve(run.problem, weights, run.start, frame, constants, read=read)[0][1:]
+        job = job_bytes(run.problem, weights, run.start, frame, np.full(size + 1, CHARTED))
+        rows = self.solve(run.problem, job, constants, partial(read_points, size=size))[1:]
         return run.start + rows[rows[:, 0] != NO_CONVERGENCE, 1:] @ frame.T
 
     def solve(
         self,
         problem: Charted,
-        weights: np.ndarray,
-        origin: np.ndarray,
-        frame: np.ndarray,
+        job: bytes,
         constants: Mapping[str, Any],
+        read: Callable[[str], Any],
         files: Mapping[str, str] | None = None,
-        read: Callable[[str], Any] = read_solutions,
-    ) -> tuple[Any, str]:
-        """Run AUTO once. Return what ``read`` makes of ``fort.8``, and the text of ``fort.7``."""
+    ) -> Any:
+        """Run AUTO once, and return what ``read`` makes of ``fort.8``."""
         common = {"IRS": 0, "ISW": 1, "JAC": 1, "NPR": 1, "IID": 0, "IADS": 1, "ITNW": 7, "NWTN": 7}
         executable = (
             self._executable if self._executable.is_file() else self._installation.executable()
@@ -84,7 +89,7 @@ class Auto07p:
         library = self._installation.library(problem.equations.kernel.c)
         with tempfile.TemporaryDirectory(prefix="alarmcall-") as scratch:
             folder = Path(scratch)
-            (folder / "job").write_bytes(job_bytes(problem, weights, origin, frame))
+            (folder / "job").write_bytes(job)
             texts = {"fort.2": constants_text(common | dict(constants)), **(files or {})}
             for name, text in texts.items():
                 (folder / name).write_text(text, encoding="ascii")
@@ -101,10 +106,9 @@ class Auto07p:
                 raise
 
 
-def _results(folder: Path, read: Callable[[str], Any]) -> tuple[Any, str]:
+def _results(folder: Path, read: Callable[[str], Any]) -> Any:
     # AUTO exits with 0 even when it refuses to run.
     try:
-        solutions = read((folder / "fort.8").read_text(encoding="ascii"))
-        return solutions, (folder / "fort.7").read_text(encoding="ascii")
+        return read((folder / "fort.8").read_text(encoding="ascii"))
     except (OSError, ValueError, IndexError):
         raise ComputationError("AUTO-07p left no readable output. Try the other engine.") from None

@@ -6,6 +6,9 @@
  * AUTO's unknowns (u, PAR(1)) are the chart's y = origin + frame * (u, PAR(1)). The frame's last
  * column is the direction of departure, so a run can start anywhere, even at a fold.
  * PAR(2) is the distance to the chart's box, at which a run stops.
+ *
+ * For cycles the rows are rates of change, and each state has a form other than CHARTED. It is
+ * then scale * y or scale * exp(y), and its row is turned into the rate of change of y.
  */
 #include "auto_f2c.h"
 #include <dlfcn.h>
@@ -13,8 +16,10 @@
 
 static void (*evaluate)(const double *, double *);
 static double *job, *symbols, *unknowns, *row_picks, *entry_picks, *row_weights;
-static double *centre, *scale, *gain, *low, *high, *origin, *frame, *outputs, *y, *stretch;
+static double *centre, *scale, *gain, *low, *high, *origin, *frame, *forms, *outputs, *y, *stretch;
 static int dim;
+
+enum { CHARTED, LINEAR, LOGARITHMIC, PER_CAPITA };
 
 static double *take(int count) { return (job += count) - count; }
 
@@ -50,6 +55,7 @@ static void load(void) {
     high = take(dim);
     origin = take(dim);
     frame = take(dim * dim);
+    forms = take(dim);
 }
 
 static void place(const double *u, const double *par) {
@@ -67,17 +73,29 @@ static int func(integer ndim, const doublereal *u, const integer *icp, const dou
                 integer ijac, doublereal *f, doublereal *dfdu, doublereal *dfdp) {
     place(u, par);
     for (int i = 0; i < dim; i++) {
-        symbols[(int)unknowns[i]] = centre[i] + scale[i] * sinh(y[i] / gain[i]);
-        stretch[i] = scale[i] / gain[i] * cosh(y[i] / gain[i]);
+        double *value = &symbols[(int)unknowns[i]];
+        if (forms[i] == CHARTED) {
+            *value = centre[i] + scale[i] * sinh(y[i] / gain[i]);
+            stretch[i] = scale[i] / gain[i] * cosh(y[i] / gain[i]);
+        } else if (forms[i] == LINEAR) {
+            *value = scale[i] * y[i];
+            stretch[i] = scale[i];
+        } else {
+            *value = stretch[i] = scale[i] * exp(fmin(fmax(y[i], -690), 690));
+        }
     }
     evaluate(symbols, outputs);
     for (int i = 0; i < ndim; i++) {
-        f[i] = finite_or(row_weights[i] * outputs[(int)row_picks[i]], 1e6);
+        int divided = forms[i] == LINEAR || forms[i] == LOGARITHMIC;
+        double weight = divided ? row_weights[i] / stretch[i] : row_weights[i];
+        f[i] = finite_or(weight * outputs[(int)row_picks[i]], 1e6);
         for (int j = 0; j < ndim + ijac - 1 && ijac; j++) {
             double sum = 0;
             for (int k = 0; k < dim; k++)
                 sum += outputs[(int)entry_picks[i * dim + k]] * stretch[k] * frame[k * dim + j];
-            *(j < ndim ? &dfdu[i + j * ndim] : &dfdp[i]) = finite_or(row_weights[i] * sum, i == j);
+            sum *= weight;
+            if (forms[i] == LOGARITHMIC) sum -= f[i] * frame[i * dim + j];
+            *(j < ndim ? &dfdu[i + j * ndim] : &dfdp[i]) = finite_or(sum, i == j);
         }
     }
     return 0;

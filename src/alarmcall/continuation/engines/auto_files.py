@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,25 +15,25 @@ from alarmcall.continuation.engines.protocol import timeout
 _BARE_EXPONENT = re.compile(r"(?<=\d)(?=[+-]\d{3})")
 
 
+#: How the driver makes a state of a coordinate; see ``auto_driver.c``.
+CHARTED, LINEAR, LOGARITHMIC, PER_CAPITA = range(4)
+#: The period is AUTO's last parameter.
+PERIOD = 11
+# AUTO writes and skips records by lines of so many numbers.
+_PER_LINE = 7
+_HEAD = "%6d" * 6 + "%8d%6d%8d" + "%5d" * 7 + "\n"
+
+
 @dataclass(frozen=True)
 class Solution:
-    """One labelled solution of ``fort.8``."""
+    """A periodic orbit as AUTO keeps it, or a direction in which one can change."""
 
-    #: AUTO's code for the type of point.
-    code: int
-    #: A row for each time of the mesh: the time, then the states. An equilibrium has one row.
+    #: A row for each node of the mesh: the time, then the states.
     table: np.ndarray
-    parameters: np.ndarray
-    label: int
-    #: As AUTO wrote it, and will read it from ``fort.3`` to start again.
-    text: str
-
-    def labelled_as_hopf(self) -> "Solution":
-        """The same point, with the code from which AUTO starts a family of cycles."""
-        head, _, body = self.text.partition("\n")
-        fields = head.split()
-        fields[2] = "3"
-        return replace(self, code=3, text=" ".join(fields) + "\n" + body)
+    parameter: float
+    period: float
+    #: AUTO's code for the type of point.
+    code: int = 0
 
 
 def constants_text(constants: Mapping[str, Any]) -> str:
@@ -42,33 +42,54 @@ def constants_text(constants: Mapping[str, Any]) -> str:
 
 
 def job_bytes(
-    problem: Charted, weights: np.ndarray, origin: np.ndarray, frame: np.ndarray
+    problem: Charted, weights: np.ndarray, origin: np.ndarray, frame: np.ndarray, forms: np.ndarray
 ) -> bytes:
     """Write the job in the order in which ``auto_driver.c`` reads it."""
     equations, chart = problem.equations, problem.chart
     parts: list[Any] = [equations.values, equations.unknowns, *equations.picks, weights]
-    parts += [chart.centre, chart.scale, chart.gain, chart.box, origin, frame]
+    parts += [chart.centre, chart.scale, chart.gain, chart.box, origin, frame, forms]
     body = np.concatenate([np.ravel(part) for part in parts])
     sizes = [len(body), len(origin), len(equations.values), len(equations.kernel.outputs)]
     return np.concatenate([[*sizes, math.ceil(timeout()) + 5], body]).astype(float).tobytes()
 
 
+def restart_text(orbit: Solution, direction: Solution, degree: int) -> str:
+    """Write ``fort.3``: an orbit, with the label 1, and the direction in which to leave it."""
+    parameters = np.zeros((1, PERIOD))
+    parameters[0, [0, -1]] = orbit.parameter, orbit.period
+    body = _lines(orbit.table) + f"{1:5d}{PERIOD:5d}\n"
+    body += _lines(np.array([[direction.parameter, direction.period]]))
+    body += _lines(direction.table[:, 1:]) + _lines(parameters)
+    nodes, columns = orbit.table.shape
+    # Branch, point, type, label, free parameters and ISW; the sizes; NPARI, NDIM, IPS and IPRIV.
+    head = [1, 1, 4, 1, 2, 1]
+    head += [nodes, columns, body.count("\n"), (nodes - 1) // degree, degree, PERIOD]
+    head += [0, columns - 1, 2, 0]
+    return _HEAD % tuple(head) + body
+
+
+def _lines(rows: np.ndarray) -> str:
+    count = rows.shape[1]
+    widths = [min(_PER_LINE, count - done) for done in range(0, count, _PER_LINE)]
+    row = "".join("    " + "%19.10E" * width + "\n" for width in widths)
+    return (row * len(rows)) % tuple(rows.ravel().tolist())
+
+
 def read_solutions(text: str) -> list[Solution]:
-    """Read ``fort.8``. A solution that is cut short ends the list."""
+    """Read a ``fort.8`` of periodic orbits. One that is cut short ends the list."""
     lines, solutions, at = text.splitlines(), [], 0
     while at < len(lines):
         head = lines[at].split()
-        code, label, times, columns, length, count = (int(head[i]) for i in (2, 3, 6, 7, 8, 11))
-        if at + length >= len(lines):
+        code, nodes, columns, length, count = (int(head[i]) for i in (2, 6, 7, 8, 11))
+        end = at + 1 + length
+        if end > len(lines):
             break
-        whole = "\n".join(lines[at : at + 1 + length]) + "\n"
         # Between the states and the parameters lie derivatives, which only AUTO needs.
-        words = whole.split()[len(head) :]
-        words = words[: times * columns] + words[-count:]
-        numbers = _numbers(words)
-        table = numbers[:-count].reshape(times, columns)
-        solutions.append(Solution(code, table, numbers[-count:], label, whole))
-        at += 1 + length
+        states = lines[at + 1 : at + 1 + nodes * math.ceil(columns / _PER_LINE)]
+        table = _numbers(" ".join(states).split()).reshape(nodes, columns)
+        parameters = _numbers(" ".join(lines[end - math.ceil(count / _PER_LINE) : end]).split())
+        solutions.append(Solution(table, parameters[0], parameters[PERIOD - 1], code))
+        at = end
     return solutions
 
 

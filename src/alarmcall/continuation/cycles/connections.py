@@ -1,0 +1,111 @@
+"""Homoclinic and heteroclinic ends: the period grows without bound while the parameter settles."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from alarmcall.continuation.cycles.orbits import LOCATED, Orbit
+
+#: The parameter has settled if its estimated limit varies by less than this share of it.
+SETTLED = 5e-7
+#: The same, where the family can be followed no further. The special point records the error.
+ROUGHLY_SETTLED = 1e-4
+
+# The estimates are compared over the orbits in which the period grew by this factor.
+_WINDOW = 1.3
+# A parameter near zero is judged against this share of the range instead of its own size.
+_NEAR_ZERO = 0.01
+# The orbit's extremes must have settled to this share of its swing. A canard's have not.
+_SAME_SHAPE = 0.02
+# The slowest speed must fall at least as this power of the period. If all of an orbit just
+# slows down, the power is 1; at a saddle-node it is 2, and at a saddle it has no bound.
+_SLOWING = 1.5
+# An orbit has stopped at a speed below this, in swings per period. Its error hides a further fall.
+_STOPPED = 3e-3
+# So many points measure the time spent at a place, to well within the share that counts.
+_SAMPLES = 4000
+# An orbit lingers at a place while within this share of its swing from it.
+_BESIDE = 0.05
+# A place counts if it takes this share of the growth in the period. At most so many are tried.
+_LINGERING, _MOST_PLACES = 0.03, 12
+
+
+@dataclass(frozen=True)
+class Connection:
+    """The limit of a family: a path from an equilibrium back to itself, or round several."""
+
+    kind: str
+    parameter: float
+    #: An estimate of the parameter's relative error.
+    error: float
+
+
+def connection(orbits: Sequence[Orbit], tolerance: float) -> Connection | None:
+    """The limit that the last orbits of a family approach, if they have settled on one."""
+    last = orbits[-1]
+    earlier = [i for i, each in enumerate(orbits[:-2]) if each.period * _WINDOW <= last.period]
+    if not earlier:
+        return None
+    recent = orbits[max(earlier[-1] - 1, 0) :]
+    low, high = last.field.system.limits[:, -1]
+    size = max(abs(last.parameter), _NEAR_ZERO * (high - low))
+    limit, spread = _limit(recent)
+    if not (spread < tolerance * min(size, high - low) and low <= limit <= high):
+        return None
+    places = _lingering_places(orbits[earlier[-1]], last)
+    if not places:
+        return None
+    kind = "homoclinic" if places == 1 else "heteroclinic"
+    return Connection(kind, limit, max(spread / size, LOCATED))
+
+
+def _limit(orbits: Sequence[Orbit]) -> tuple[float, float]:
+    """Extrapolate the parameter to an infinite period. Return it, and the spread of estimates.
+
+    It converges exponentially at a saddle, as 1/T² at a saddle-node, and as 1/T where the
+    connections lie in faces that lack a species. The law that fits best is used.
+    """
+    values = np.array([each.parameter for each in orbits])
+    periods = np.array([each.period for each in orbits])
+    estimates = [values[1:]]
+    for power in (1, 2):
+        weights = (periods / periods[-1]) ** power
+        estimates.append(np.diff(values * weights) / np.diff(weights))
+    best = min(estimates, key=lambda each: np.nan_to_num(np.ptp(each), nan=np.inf))
+    return float(best[-1]), float(np.ptp(best))
+
+
+def _lingering_places(earlier: Orbit, later: Orbit) -> int:
+    """At how many equilibria the extra time is spent; 0 if the orbit is not stopping at any."""
+    own = list(later.community.states)
+    swing = (later.highest - later.lowest)[own]
+    swing = np.maximum(swing, np.finfo(float).eps * swing.max())
+    moved = np.abs([later.highest - earlier.highest, later.lowest - earlier.lowest])[:, own]
+    old_points, old_speeds = _samples(earlier, swing)
+    points, speeds = _samples(later, swing)
+    slowed = speeds.min() <= old_speeds.min() * (earlier.period / later.period) ** _SLOWING
+    stopped = speeds.min() * later.period < _STOPPED
+    if (moved > _SAME_SHAPE * swing).any() or not (slowed or stopped):
+        return 0
+    count = 0
+    for _ in range(_MOST_PLACES):
+        if not len(points):
+            break
+        centre = points[speeds.argmin()]
+        near = np.abs(points - centre).max(axis=1) < _BESIDE
+        old_near = np.abs(old_points - centre).max(axis=1) < _BESIDE
+        extra = (near.sum() * later.period - old_near.sum() * earlier.period) / _SAMPLES
+        count += bool(extra > _LINGERING * (later.period - earlier.period))
+        points, speeds, old_points = points[~near], speeds[~near], old_points[~old_near]
+    return count
+
+
+def _samples(orbit: Orbit, swing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Points evenly spaced in time, and the speed at each, in units of the swing."""
+    field = orbit.field
+    coordinates = orbit.loop.at(np.arange(_SAMPLES) / _SAMPLES)
+    states = field.states(coordinates)
+    stretch = np.where(field.logarithmic, states, field.scale)
+    rates = field(coordinates, orbit.loop.place)[0] * stretch
+    return states / swing, np.abs(rates / swing).max(axis=1)

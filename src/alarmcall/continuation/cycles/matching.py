@@ -1,0 +1,44 @@
+"""Whether a simulated cycle is a known orbit, and whether two special points are one."""
+
+import numpy as np
+
+from alarmcall.continuation.branches.special_points import SpecialPoint
+from alarmcall.continuation.cycles.loops import Metric, basis
+from alarmcall.continuation.cycles.orbits import Orbit
+
+# A simulated cycle is a known orbit if their periods agree to this share,
+_SAME_PERIOD = 1e-3
+# and its state is this near to the orbit, relative to the orbit's size in the metric.
+_ON_ORBIT = 5e-3
+# Below e^this a simulation cannot hold a density, so all such count as equal.
+_VANISHED = -500.0
+# A branch point is ill-conditioned, so two families place it alike only to this share.
+_SAME_POINT = 1e-3
+
+_FINE = basis(np.linspace(0, 1, 30)[:-1])
+
+
+def lies_on(orbit: Orbit, value: float, state: np.ndarray, period: float) -> bool:
+    """Whether a cycle at a value of the parameter, with a state and a period, is this orbit."""
+    if orbit.parameter != value and period > orbit.period:
+        # It lies between the last orbit of a family and the limit of infinite period.
+        return True
+    field, loop = orbit.field, orbit.loop
+    own = state[list(orbit.community.states)]
+    if abs(period / orbit.period - 1) > _SAME_PERIOD:
+        return False
+    floor = np.where(field.logarithmic, _VANISHED, -np.inf)
+    metric = Metric.near(loop)
+    path = np.maximum((_FINE @ loop.pieces).reshape(-1, len(own)), floor)
+    offsets = (path - np.maximum(field.coordinates(own), floor)) * metric.weights
+    chords = np.roll(offsets, -1, axis=0) - offsets
+    lengths = np.maximum((chords**2).sum(axis=1), np.finfo(float).tiny)
+    shares = np.clip(-(offsets * chords).sum(axis=1) / lengths, 0, 1)
+    distance = np.linalg.norm(offsets + shares[:, None] * chords, axis=1).min()
+    return bool(distance < _ON_ORBIT * min(1.0, 10 * metric.length(loop.swing())))
+
+
+def same_point(first: SpecialPoint, second: SpecialPoint) -> bool:
+    """Whether two special points of cycles have the same parameter, period and extremes."""
+    a, b = (np.append(each.point, each.frequency) for each in (first, second))
+    return first.community == second.community and np.allclose(a, b, rtol=_SAME_POINT, atol=0)

@@ -1,0 +1,92 @@
+"""One step along a family: by AUTO-07p where it is the engine, and else by our own continuation.
+
+Either way the orbit is last corrected by the same collocation, so the two agree.
+"""
+
+from alarmcall.continuation.cycles.auto_tracer import run_ahead
+from alarmcall.continuation.cycles.collocation import NoOrbitError, Solved
+from alarmcall.continuation.cycles.field import Field
+from alarmcall.continuation.cycles.loops import Loop, Metric
+from alarmcall.continuation.cycles.meshes import refitted, settle
+from alarmcall.continuation.engines.auto07p import Auto07p
+from alarmcall.continuation.engines.protocol import Engine
+from alarmcall.errors import ComputationError
+
+OWN = "collocation"
+
+# One of AUTO's orbits is taken if it is within these multiples of the step that was asked for.
+_TOO_NEAR, _TOO_FAR = 0.3, 1.5
+# It must lie ahead: the cosine of the angle between the tangent and the way to it is above this.
+_AHEAD = 0.8
+# After a run of AUTO that gives nothing, so many steps are our own before it is tried again.
+_REST = 8
+
+
+class Tracer:
+    """Takes steps along families, and remembers what took them."""
+
+    def __init__(self, engine: Engine) -> None:
+        self._auto = engine if isinstance(engine, Auto07p) else None
+        self._first = self._auto.name if self._auto else OWN
+        self._used: set[str] = set()
+        self._ahead: list[Loop] = []
+        self._resting = 0
+        #: Why AUTO was given up, if it was.
+        self.trouble = ""
+
+    @property
+    def name(self) -> str:
+        return " and ".join(sorted(self._used)) or self._first
+
+    def restart(self) -> None:
+        """Forget what lay ahead, before another family or direction."""
+        self._ahead, self._resting = [], 0
+
+    def step(self, field: Field, loop: Loop, tangent: Loop, step: float, longest: float) -> Solved:
+        """The next orbit, about ``step`` away. Later steps may be as long as ``longest``."""
+        guess = self._from_auto(field, loop, tangent, step, longest)
+        if guess is None:
+            solved = settle(field, refitted(field, loop).moved(tangent, step), tangent)
+            self._used.add(OWN)
+            return solved
+        try:
+            solved = settle(field, guess, tangent)
+        except NoOrbitError:
+            self._ahead = []
+            raise
+        self._used.add(Auto07p.name)
+        return solved
+
+    def _from_auto(
+        self, field: Field, loop: Loop, tangent: Loop, step: float, longest: float
+    ) -> Loop | None:
+        self._resting -= 1
+        if self._auto is None or self._resting >= 0:
+            return None
+        if (guess := self._next(loop, tangent, step)) is not None:
+            return guess
+        try:
+            self._ahead = run_ahead(self._auto, field, loop, tangent, step, longest)
+        except ComputationError as error:
+            self._auto, self.trouble = None, str(error)
+            return None
+        if (guess := self._next(loop, tangent, step)) is None:
+            self._resting = _REST
+        return guess
+
+    def _next(self, loop: Loop, tangent: Loop, step: float) -> Loop | None:
+        """AUTO's next orbit; or a point on the way to it, if the step must be shorter."""
+        metric = Metric.near(loop)
+        while self._ahead:
+            target = self._ahead[0]
+            chord = target.moved(loop, -1.0)
+            length = metric.length(chord)
+            if length < _TOO_NEAR * step:
+                self._ahead.pop(0)
+            elif metric.dot(chord, tangent) < _AHEAD * length:
+                self._ahead = []
+            else:
+                return (
+                    target if length < _TOO_FAR * step else target.moved(chord, step / length - 1)
+                )
+        return None
