@@ -62,20 +62,22 @@ def run_ahead(
     found = engine.solve(problem, job, constants, auto_files.read_solutions, {"fort.3": start})
     # The first is the start again.
     return [
-        units.loop(each) for each in found[1:] if each.code != NO_CONVERGENCE and each.period > 0
+        units.loop(each)
+        for each in found[1:]
+        if each.code != NO_CONVERGENCE and each.parameters[-1] > 0
     ]
 
 
 @dataclass(frozen=True, eq=False)
 class _Units:
-    """AUTO's unknowns: offsets from an orbit's mean and place, scaled so that its metric is ours."""
+    """AUTO's unknowns: offsets from an orbit's mean and place, scaled to our metric."""
 
     weights: np.ndarray
     origin: Loop
 
     def start(self, tangent: Loop) -> tuple[Solution, Solution]:
-        orbit = Solution(self._table(self.origin.swing()), 0.0, 1.0)
-        return orbit, Solution(self._table(tangent), tangent.place, tangent.log_period)
+        orbit = Solution(self._table(self.origin.swing()), np.array([0.0, 1.0]))
+        return orbit, Solution(self._table(tangent), np.array([tangent.place, tangent.log_period]))
 
     def loop(self, solution: Solution) -> Loop:
         values = self.origin.mean + solution.table[:-1, 1:] / self.weights
@@ -84,8 +86,8 @@ class _Units:
         return Loop(
             mesh,
             values.reshape(-1, DEGREE, len(self.weights)),
-            self.origin.log_period + np.log(solution.period),
-            self.origin.place + solution.parameter,
+            self.origin.log_period + np.log(solution.parameters[-1]),
+            self.origin.place + solution.parameters[0],
         )
 
     def _table(self, loop: Loop) -> np.ndarray:

@@ -23,6 +23,8 @@ _SAME_SHAPE = 0.02
 _SLOWING = 1.5
 # An orbit has stopped at a speed below this, in swings per period. Its error hides a further fall.
 _STOPPED = 3e-3
+# A state that takes no part in the cycle is given a swing of this share of its size.
+_STEADY = 1e-3
 # So many points measure the time spent at a place, to well within the share that counts.
 _SAMPLES = 4000
 # An orbit lingers at a place while within this share of its swing from it.
@@ -80,7 +82,9 @@ def _lingering_places(earlier: Orbit, later: Orbit) -> int:
     """At how many equilibria the extra time is spent; 0 if the orbit is not stopping at any."""
     own = list(later.community.states)
     swing = (later.highest - later.lowest)[own]
-    swing = np.maximum(swing, np.finfo(float).eps * swing.max())
+    field = later.field
+    sizes = np.abs(np.where(field.logarithmic, later.highest[own], field.scale))
+    swing = np.maximum(swing, _STEADY * min(1.0, later.loop.extent.max()) * sizes)
     moved = np.abs([later.highest - earlier.highest, later.lowest - earlier.lowest])[:, own]
     old_points, old_speeds = _samples(earlier, swing)
     points, speeds = _samples(later, swing)

@@ -1,4 +1,4 @@
-"""What the families of cycles leave out (gaps) and what is unusual in them (notes), each said once."""
+"""What the families of cycles leave out (gaps), and what is unusual in them (notes)."""
 
 from collections.abc import Iterable, Sequence
 from itertools import pairwise

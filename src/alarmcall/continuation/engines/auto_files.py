@@ -30,8 +30,8 @@ class Solution:
 
     #: A row for each node of the mesh: the time, then the states.
     table: np.ndarray
-    parameter: float
-    period: float
+    #: The varied parameter comes first, and the period last.
+    parameters: np.ndarray
     #: AUTO's code for the type of point.
     code: int = 0
 
@@ -56,9 +56,9 @@ def job_bytes(
 def restart_text(orbit: Solution, direction: Solution, degree: int) -> str:
     """Write ``fort.3``: an orbit, with the label 1, and the direction in which to leave it."""
     parameters = np.zeros((1, PERIOD))
-    parameters[0, [0, -1]] = orbit.parameter, orbit.period
+    parameters[0, [0, -1]] = orbit.parameters[[0, -1]]
     body = _lines(orbit.table) + f"{1:5d}{PERIOD:5d}\n"
-    body += _lines(np.array([[direction.parameter, direction.period]]))
+    body += _lines(direction.parameters[None, [0, -1]])
     body += _lines(direction.table[:, 1:]) + _lines(parameters)
     nodes, columns = orbit.table.shape
     # Branch, point, type, label, free parameters and ISW; the sizes; NPARI, NDIM, IPS and IPRIV.
@@ -88,7 +88,7 @@ def read_solutions(text: str) -> list[Solution]:
         states = lines[at + 1 : at + 1 + nodes * math.ceil(columns / _PER_LINE)]
         table = _numbers(" ".join(states).split()).reshape(nodes, columns)
         parameters = _numbers(" ".join(lines[end - math.ceil(count / _PER_LINE) : end]).split())
-        solutions.append(Solution(table, parameters[0], parameters[PERIOD - 1], code))
+        solutions.append(Solution(table, parameters[:PERIOD], code))
         at = end
     return solutions
 
