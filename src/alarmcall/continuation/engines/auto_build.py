@@ -5,16 +5,19 @@ import os
 import platform
 import shlex
 import shutil
+import subprocess
 import tempfile
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from alarmcall.caches import cache_folder
 from alarmcall.continuation.engines.processes import run_program
+from alarmcall.continuation.engines.protocol import timeout
 from alarmcall.errors import InputError
 
-INSTALL_LINE = "sudo apt-get install auto-07p gcc libgfortran5"
+INSTALL_LINE = "sudo apt-get install auto-07p gcc libc6-dev libgfortran5"
 
 _SYSTEM_ROOT = Path("/usr/lib/auto-07p")
 
@@ -31,9 +34,7 @@ class Installation:
         """Link the one solver that serves every model."""
         source = Path(__file__).with_name("auto_driver.c").read_text(encoding="utf-8")
         stamps = [f"{path.stat().st_size} {path.stat().st_mtime_ns}" for path in self.objects]
-        # Debian's runtime package has no unversioned name for the library.
-        fortran = "-l:libgfortran.so.5" if platform.system() == "Linux" else "-lgfortran"
-        flags = ["-std=gnu11", f"-I{self.include}", *map(str, self.objects), fortran]
+        flags = ["-std=gnu11", f"-I{self.include}", *map(str, self.objects), *_fortran_flags()]
         return self._built(source, [*flags, "-lgomp", "-lm", "-ldl"], ".exe", stamps)
 
     def library(self, source: str) -> Path:
@@ -57,6 +58,26 @@ class Installation:
         return target
 
 
+def _fortran_flags() -> list[str]:
+    if platform.system() == "Linux":
+        # Debian's runtime package has no unversioned name for the library.
+        return ["-l:libgfortran.so.5"]
+    # On macOS it lies where only the Fortran compiler looks, beside libgomp.
+    name = "libgfortran.dylib" if platform.system() == "Darwin" else "libgfortran.so"
+    command = [*shlex.split(os.environ.get("FC") or "gfortran"), f"-print-file-name={name}"]
+    with suppress(OSError, subprocess.SubprocessError):
+        library = Path(subprocess.check_output(command, text=True, timeout=timeout()).strip())
+        if library.is_absolute():
+            folder = library.parent.resolve()
+            return [f"-L{folder}", f"-Wl,-rpath,{folder}", "-lgfortran"]
+    return ["-lgfortran"]
+
+
+def is_expected() -> bool:
+    """Say whether the user has installed AUTO or pointed to it, whether or not it works."""
+    return bool(os.environ.get("AUTO_DIR")) or (_SYSTEM_ROOT / "lib").is_dir()
+
+
 def find_installation() -> Installation:
     """Look in ``AUTO_DIR`` if it is set, and else where Debian puts AUTO."""
     chosen = os.environ.get("AUTO_DIR")
@@ -65,7 +86,9 @@ def find_installation() -> Installation:
     folders = [each for each in (root / "include", Path("/usr/include")) if each.is_dir()]
     include = next((each for each in folders if (each / "auto_f2c.h").is_file()), None)
     if len(objects) == 1 or not objects[-1].is_file() or include is None:
-        where = f"is not in AUTO_DIR ('{chosen}')" if chosen else "is not installed"
+        where = "is not installed"
+        if chosen:
+            where = f"is not in AUTO_DIR ('{chosen}'). Point that to a built AUTO, or unset it"
         raise InputError(f"AUTO-07p {where}. On Debian or Ubuntu, run: {INSTALL_LINE}")
     named = shlex.split(os.environ.get("CC", ""))
     for command in [named] if named else [["gcc"], ["cc"]]:

@@ -1,9 +1,10 @@
 """Choosing an engine by name, or by what is installed."""
 
+import warnings
 from collections.abc import Callable
 
 from alarmcall.continuation.engines.auto07p import Auto07p
-from alarmcall.continuation.engines.auto_build import INSTALL_LINE
+from alarmcall.continuation.engines.auto_build import INSTALL_LINE, is_expected
 from alarmcall.continuation.engines.protocol import Engine, timeout
 from alarmcall.continuation.engines.pydstool import PyDSTool
 from alarmcall.errors import InputError, unknown_name
@@ -20,12 +21,16 @@ def choose_engine(name: str | None) -> Engine:
         if key not in ENGINES:
             raise unknown_name("engine", name, ENGINES)
         return ENGINES[key]()
-    reasons = []
+    reasons: list[str] = []
     for build in ENGINES.values():
         try:
-            return build()
+            engine = build()
         except InputError as error:
             reasons.append(str(error))
+            continue
+        if reasons and is_expected():
+            warnings.warn(f"PyDSTool is used, which is slower. {reasons[0]}", stacklevel=2)
+        return engine
     raise InputError(" ".join(reasons))
 
 

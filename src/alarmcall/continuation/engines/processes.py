@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import signal
 import subprocess
 from collections.abc import Mapping, Sequence
@@ -9,6 +10,8 @@ from pathlib import Path
 
 from alarmcall.continuation.engines.protocol import hang_message, timeout
 from alarmcall.errors import ComputationError
+
+_CAUSE = re.compile(r"\berror: |\bld: |undefined reference")
 
 
 def run_program(
@@ -44,7 +47,9 @@ def run_program(
 
 
 def death_message(title: str, status: int, complaint: bytes) -> str:
-    """Say how a program ended, with its last words."""
+    """Say how a program ended, with the line that names the cause, or else its last."""
     how = f"signal {-status}" if status < 0 else f"exit status {status}"
-    words = complaint.decode(errors="replace").strip().splitlines()[-1:]
+    lines = complaint.decode(errors="replace").strip().splitlines()
+    # A compiler names the cause first, and ends with "compilation terminated" or the like.
+    words = [line for line in lines if _CAUSE.search(line)][:1] or lines[-1:]
     return f"{title} died ({'; '.join([how, *words])[:300]}). Try again, or try the other engine."
