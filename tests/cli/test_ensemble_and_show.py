@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import alarmcall
-from alarmcall.batch import cluster
+from alarmcall.batch import remote
 from alarmcall.cli.main import main
 
 DESIGN = """model = "toth2022"
@@ -77,7 +77,7 @@ def test_bad_input_exits_2_and_leaves_nothing(command, line, message):
 
 
 def test_a_scheduler_that_is_not_there_is_refused(command, monkeypatch):
-    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr(remote, "_CONNECT_SECONDS", 0.3)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"

@@ -1,15 +1,17 @@
-"""A Dask cluster on this computer, or a connection to one elsewhere.
+"""A Dask cluster on this computer.
 
 Dask's own LocalCluster starts workers through multiprocessing, which runs the calling script
 again unless it has a ``__main__`` guard. Ours are plain subprocesses, so any script or notebook
 works.
 """
 
+import json
 import logging
 import os
 import subprocess
 import sys
 import tempfile
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -17,7 +19,7 @@ from pathlib import Path
 from typing import Any
 
 from alarmcall.caches import cache_folder
-from alarmcall.errors import ComputationError, InputError, shorten
+from alarmcall.errors import ComputationError
 
 LOOPBACK = "127.0.0.1"
 
@@ -41,7 +43,6 @@ SETTINGS = {
 _ONE_THREAD = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 _PROGRAM = "alarmcall.batch.worker"
 _MOST_FAILED_STARTS = 3
-_CONNECT_SECONDS = 15
 
 
 @dataclass(frozen=True)
@@ -54,39 +55,11 @@ class Cluster:
 
 
 @contextmanager
-def remote_cluster(scheduler: Any) -> Iterator[Cluster]:
-    """Use a Client as it is, or connect to an address or to a cluster object."""
-    from distributed import Client
+def local_cluster(count: int, module: str) -> Iterator[Cluster | None]:
+    """Start a scheduler here and ``count`` workers that import ``module``, on loopback.
 
-    if isinstance(scheduler, Client):
-        if scheduler.status != "running":
-            raise InputError("The Dask client is closed. Make a new one.")
-        yield Cluster(scheduler)
-        return
-    address = getattr(scheduler, "scheduler_address", scheduler)
-    if not isinstance(address, str) or not address.strip():
-        raise InputError(
-            f"The scheduler must be an address such as tcp://{LOOPBACK}:8786, a Dask Client or a "
-            f"Dask cluster, not {shorten(repr(scheduler))}."
-        )
-    try:
-        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError) as error:
-        raise InputError(
-            f"Cannot reach a Dask scheduler at '{shorten(address)}': {error}. "
-            "Check the address, and that 'dask scheduler' is running."
-        ) from None
-    # If the scheduler dies, Dask logs tracebacks, where our one message says enough.
-    with ExitStack() as stack:
-        for handler in logging.getLogger("distributed").handlers:
-            stack.callback(handler.setLevel, handler.level)
-            handler.setLevel(logging.CRITICAL)
-        yield Cluster(stack.enter_context(client))
-
-
-@contextmanager
-def local_cluster(count: int, module: str) -> Iterator[Cluster]:
-    """Start a scheduler here and ``count`` workers that import ``module``, on loopback."""
+    Yield None, after a warning, if the user's Dask settings rule that out.
+    """
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
         # The workers import their libraries while we import ours.
@@ -97,11 +70,15 @@ def local_cluster(count: int, module: str) -> Iterator[Cluster]:
         import dask
         from distributed import Client, LocalCluster
 
+        if not (protocol := _local_protocol()):
+            workers.stop()
+            yield None
+            return
         stack.enter_context(dask.config.set(SETTINGS | {"temporary-directory": folder}))
         scheduler = LocalCluster(
             n_workers=0,
             host=LOOPBACK,
-            protocol="tcp://",
+            protocol=protocol,
             dashboard_address=f"{LOOPBACK}:0",
             scheduler_kwargs={"dashboard": False},
             silence_logs=logging.CRITICAL,
@@ -110,8 +87,33 @@ def local_cluster(count: int, module: str) -> Iterator[Cluster]:
         client = stack.enter_context(Client(scheduler, set_as_default=False))
         # Once more, so that no one waits for a busy worker to say goodbye.
         stack.callback(workers.stop)
-        workers.introduce(scheduler.scheduler_address)
+        settings = {"distributed.comm": dask.config.get("distributed.comm")} | SETTINGS
+        workers.introduce(json.dumps([scheduler.scheduler_address, settings], default=str))
         yield Cluster(client, count, workers.replace_dead)
+
+
+def _local_protocol() -> str | None:
+    """A demand for encryption holds on loopback too, since a computer may have other users."""
+    from distributed import Security
+
+    security = Security()
+    if not security.require_encryption:
+        return "tcp://"
+    try:
+        contexts = [security.get_listen_args(role) for role in ("scheduler", "worker")]
+        contexts.append(security.get_connection_args("client"))
+        if all(each["ssl_context"] for each in contexts):
+            return "tls://"
+        problem = "do not name TLS certificates for the scheduler, the workers and the client"
+    except OSError as error:
+        problem = f"their TLS certificates cannot be read ({error})"
+    warnings.warn(
+        f"Your Dask settings have require-encryption, but {problem}. So the runs are made on one "
+        "core. Mend distributed.comm.tls there, or allow unencrypted workers on this computer "
+        "with the environment variable DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION=False.",
+        stacklevel=1,
+    )
+    return None
 
 
 class _Workers:
@@ -120,17 +122,17 @@ class _Workers:
     def __init__(self, folder: Path, module: str) -> None:
         self._folder, self._module = folder, module
         self._processes: list[subprocess.Popen[bytes]] = []
-        self._address = ""
+        self._introduction = ""
         self._failed_starts = 0
 
     def start(self, count: int) -> None:
         for at in range(count):
             self._processes.append(self._spawn(at))
 
-    def introduce(self, address: str) -> None:
-        self._address = address
+    def introduce(self, introduction: str) -> None:
+        self._introduction = introduction
         for process in self._processes:
-            self._tell(process, address)
+            self._tell(process, introduction)
 
     def replace_dead(self) -> None:
         for at, process in enumerate(self._processes):
@@ -145,7 +147,7 @@ class _Workers:
                 )
             _stop(process)
             self._processes[at] = self._spawn(at)
-            self._tell(self._processes[at], self._address)
+            self._tell(self._processes[at], self._introduction)
 
     def stop(self) -> None:
         while self._processes:
@@ -170,10 +172,10 @@ class _Workers:
             )
 
     @staticmethod
-    def _tell(process: "subprocess.Popen[bytes]", address: str) -> None:
+    def _tell(process: "subprocess.Popen[bytes]", line: str) -> None:
         assert process.stdin is not None
         with suppress(OSError):  # It has died already, and will be replaced.
-            process.stdin.write(address.encode() + b"\n")
+            process.stdin.write(line.encode() + b"\n")
 
 
 def _stop(process: "subprocess.Popen[bytes]") -> None:

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from alarmcall.batch.cluster import Cluster, local_cluster, remote_cluster
+from alarmcall.batch.cluster import Cluster, local_cluster
 from alarmcall.batch.execution import pack_job, run_on
 from alarmcall.batch.jobs import Job, Outcomes, Run
+from alarmcall.batch.remote import remote_cluster
 from alarmcall.batch.threads import run_on_threads
 from alarmcall.errors import InputError, whole_number
 from alarmcall.progress import progress_bar, say
@@ -46,6 +47,7 @@ class Crew:
                 if scheduler is None
                 else remote_cluster(scheduler)
             )
+            self._workers = 1  # In case there is no cluster: threads do not suit this job.
 
     def make(
         self,

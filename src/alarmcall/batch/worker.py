@@ -1,9 +1,11 @@
 """One local Dask worker, run as a program by ``cluster.local_cluster``.
 
-It reads the scheduler's address from standard input, and leaves when that input closes.
+It reads the scheduler's address and Dask's settings from standard input, and leaves when that
+input closes.
 """
 
 import asyncio
+import json
 import os
 import shutil
 import signal
@@ -11,6 +13,7 @@ import sys
 import threading
 from importlib import import_module
 from pathlib import Path
+from typing import BinaryIO
 
 
 def main(joined: Path, module: str) -> None:
@@ -18,10 +21,11 @@ def main(joined: Path, module: str) -> None:
     folder = joined.parent
     # Ctrl-C reaches the whole process group, and is the coordinator's to handle.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    coordinator = _take_input()
     import dask
     from distributed import Worker
 
-    from alarmcall.batch.cluster import LOOPBACK, SETTINGS
+    from alarmcall.batch.cluster import LOOPBACK
 
     # The job's code is imported now, while the scheduler is still starting.
     if module.startswith("alarmcall."):
@@ -40,16 +44,29 @@ def main(joined: Path, module: str) -> None:
             joined.touch()
             await worker.finished()
 
-    dask.config.set(SETTINGS)
-    address = sys.stdin.readline().strip()
-    threading.Thread(target=_leave_with_coordinator, args=(folder,), daemon=True).start()
-    if address:
+    line = coordinator.readline()
+    threading.Thread(target=_leave_with, args=(coordinator, folder), daemon=True).start()
+    if line:
+        address, settings = json.loads(line)
+        dask.config.set(settings)
         asyncio.run(serve(address))
     os._exit(0)  # A run may still be going in a thread, with no one left to take its result.
 
 
-def _leave_with_coordinator(folder: Path) -> None:
-    sys.stdin.read()
+def _take_input() -> BinaryIO:
+    """Move the coordinator's pipe away from standard input.
+
+    On Windows, loading OpenBLAS looks at standard input, and waits for ever behind a thread that
+    is reading it (https://github.com/numpy/numpy/issues/24290).
+    """
+    pipe = os.fdopen(os.dup(0), "rb")
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
+    return pipe
+
+
+def _leave_with(coordinator: BinaryIO, folder: Path) -> None:
+    coordinator.read()
     # The coordinator was killed, so it cannot clear this away itself.
     shutil.rmtree(folder, ignore_errors=True)
     os._exit(0)
