@@ -123,7 +123,7 @@ def heading(result: Any) -> str:
     return f"{result.attrs['model']}: {listing}" if listing else str(result.attrs["model"])
 
 
-def trust(result: Any, model: Any) -> dict[str, Any]:
+def trust(result: Any, model: Any = None) -> dict[str, Any]:
     """The JSON keys that say how far a result can be trusted."""
     return {
         "model": result.attrs["model"],
@@ -142,18 +142,21 @@ def looked_for(result: Any) -> str:
         return str(result.attrs["looked_for"])
     if "family" in result.dims:
         return "Cycles were followed from the Hopf points. No other attractor was looked for."
-    return _EQUILIBRIA_ONLY[result.attrs["alarmcall_kind"]] if result.sizes["state"] > 1 else ""
+    kind = result.attrs["alarmcall_kind"]
+    return _EQUILIBRIA_ONLY[kind] if kind in _EQUILIBRIA_ONLY and result.sizes["state"] > 1 else ""
 
 
 def remarks(result: Any, model: Any) -> list[str]:
     """The result's notes, and the offer of ``--densities`` if it has negative states."""
     from alarmcall.models.catalogue import densities_note
 
-    lines = [*result.attrs["notes"].splitlines(), densities_note(model, result.density.values)]
+    lines = result.attrs["notes"].splitlines()
+    if model is not None and "density" in result:
+        lines.append(densities_note(model, result.density.values))
     return [line for line in dict.fromkeys(lines) if line]
 
 
-def notes(result: Any, model: Any) -> list[str]:
+def notes(result: Any, model: Any = None) -> list[str]:
     """A line for each note."""
     return [f"Note: {line}" for line in remarks(result, model)]
 

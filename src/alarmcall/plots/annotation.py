@@ -94,7 +94,7 @@ class _Labels(Artist):
 
     def _place(self) -> None:
         ax = self._ax
-        size = ax.bbox.size * 72 / ax.figure.dpi
+        size = np.array(ax.bbox.size) * 72 / ax.figure.dpi
         state = (*size.round(1), *ax.viewLim.bounds, len(ax.lines))
         if state == self._placed_for:
             return

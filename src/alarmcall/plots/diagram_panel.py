@@ -46,13 +46,12 @@ def draw_panel(
     for span in view.spans:
         if span.kind in SHADES:
             # Up to where something else was seen, so that no doubtful value is left white.
-            ax.axvspan(span.below, span.above, zorder=0, **_shading(SHADES[span.kind]))
+            ax.axvspan(span.below, span.above, linewidth=0, zorder=0, **_shading(SHADES[span.kind]))
     _draw_equilibria(panel, looks, ax)
     _draw_cycles(panel, looks, ax)
     for cloud in panel.clouds:
         colour = looks[cloud.community].colour if cloud.community in looks else GREY
-        dots = {"marker": "o", "markersize": 0.75, "markeredgewidth": 0, "linestyle": ""}
-        ax.plot(cloud.x, cloud.y, color=colour, zorder=3.2, rasterized=True, **dots)
+        ax.plot(cloud.x, cloud.y, "o", color=colour, ms=0.75, mew=0, zorder=3.2, rasterized=True)
     levels = _bracket_levels(view) if brackets else []
     _frame(ax, result.attrs["range"], panel.extent, log, _BRACKET_ROW * len(levels))
     for level, spans in enumerate(levels):
@@ -105,7 +104,8 @@ def _draw_equilibria(panel: Layers, looks: dict[str, Look], ax: Axes) -> None:
             drawn.set_gapcolor(ax.get_facecolor())
     for line in panel.zero_lines:
         style = _style(looks[line.community], _EQUILIBRIA, line)
-        ax.plot(line.x, line.y, **(style | {"zorder": 3.1 if line.stable else 2}))
+        style["zorder"] = 3.1 if line.stable else 2
+        ax.plot(line.x, line.y, **style)
 
 
 def _draw_cycles(panel: Layers, looks: dict[str, Look], ax: Axes) -> None:
@@ -118,13 +118,13 @@ def _draw_cycles(panel: Layers, looks: dict[str, Look], ax: Axes) -> None:
         for line in (least, greatest):
             ax.plot(line.x, line.y, **style)
         if least.stable:
-            band = {"color": look.colour, "alpha": _BAND_OPACITY, "linewidth": 0, "zorder": 0.5}
-            ax.fill_between(least.x, least.y, greatest.y, **band)
+            colour = (look.colour, _BAND_OPACITY)
+            ax.fill_between(least.x, least.y, greatest.y, color=colour, linewidth=0, zorder=0.5)
 
 
 def _shading(shade: Shade) -> dict[str, Any]:
     hatch = shade.hatch * 3
-    return {"facecolor": shade.colour, "edgecolor": PALE_GREY, "linewidth": 0, "hatch": hatch}
+    return {"facecolor": shade.colour, "edgecolor": PALE_GREY, "hatch": hatch}
 
 
 def _bracket_levels(view: View) -> list[list[Span]]:
@@ -169,12 +169,16 @@ def legend_entries(view: View, looks: dict[str, Look], kinds: list[str]) -> Entr
     """The keys to the communities, the lines, the shaded stretches and the marked ``kinds``."""
     entries: Entries = []
     for look in dict.fromkeys(looks.values()):
-        style = {"color": look.colour, "marker": MARKERS[look.symbol], "markersize": 5}
+        style: dict[str, Any] = {
+            "color": look.colour,
+            "marker": MARKERS[look.symbol],
+            "markersize": 5,
+        }
         line = Line2D([], [], **_EQUILIBRIA[look is not NEVER_STABLE], **style)
         entries.append((line, community_label(look.name)))
     entries += _line_keys(view)
     for shade in dict.fromkeys(SHADES[each.kind] for each in view.spans if each.kind in SHADES):
-        entries.append((Patch(**_shading(shade) | {"linewidth": 0.4}), shade.name))
+        entries.append((Patch(linewidth=0.4, **_shading(shade)), shade.name))
     return entries + [(marker(kind), kind_name(kind)) for kind in dict.fromkeys(kinds)]
 
 

@@ -58,7 +58,7 @@ def regimes(
             title_fontsize=8,
         )
         if own_figure:
-            width, height = drawn.get_window_extent().size / ax.figure.dpi
+            width, height = np.array(drawn.get_window_extent().size) / ax.figure.dpi
             ax.figure.set_size_inches(_WIDTH + width + 0.3, max(_HEIGHT, height + 0.8))  # type: ignore[union-attr]
     return ax
 
@@ -88,10 +88,9 @@ def _patch_style(fill: Fill) -> dict[str, Any]:
 
 def _cells(chosen: np.ndarray, ranges: np.ndarray) -> Path:
     """The chosen cells as one path, with a rectangle for each run of them in a row."""
-    x, y = (
-        np.linspace(*span, count + 1)
-        for span, count in zip(ranges, chosen.shape[::-1], strict=True)
-    )
+    (left, right), (bottom, top) = ranges
+    x = np.linspace(left, right, chosen.shape[1] + 1)
+    y = np.linspace(bottom, top, chosen.shape[0] + 1)
     rows, edges = np.nonzero(np.diff(chosen, axis=1, prepend=False, append=False))
     boxes = [
         [(x[a], y[row]), (x[b], y[row]), (x[b], y[row + 1]), (x[a], y[row + 1])]
@@ -109,7 +108,7 @@ def _draw_curves(result: xr.Dataset, ax: Axes) -> list[tuple[Any, str]]:
         styles[kind] = {"color": stroke.colour, "linestyle": dashes, "linewidth": 1.1}
         bold = borders(result, path)
         if not any(part is path for part in bold):
-            ax.plot(*path.T, **styles[kind] | {"linewidth": 0.4, "alpha": 0.5})
+            ax.plot(*path.T, color=stroke.colour, linestyle=dashes, linewidth=0.4, alpha=0.5)
         for part in bold:
             ax.plot(*part.T, **styles[kind])
     return [(Line2D([], [], **style), kind_name(kind)) for kind, style in styles.items()]
