@@ -79,7 +79,7 @@ class System:
     def decades(self) -> float:
         """How many powers of ten from 1 the model's numbers, and so its densities, reach."""
         numbers = [*self.values.values(), *self.limits.flat, *self.model.initial.values()]
-        numbers += _constants(self.model.rates)
+        numbers += _numbers_in(self.model.rates)
         return max((abs(math.log10(abs(x))) for x in numbers if 0 < abs(x) < math.inf), default=0)
 
     def columns(self, community: Community) -> list[int]:
@@ -88,7 +88,8 @@ class System:
 
     def equations(self, community: Community) -> Equations:
         """The conditions for an equilibrium of one community."""
-        values = np.array([self.values.get(each.name, community.nil) for each in self.symbols])
+        values = self._constants.copy()
+        values[list(community.traces)] = community.nil
         return Equations(self.kernel, community.states, tuple(self.columns(community)), values)
 
     def is_hopeless(self, community: Community) -> bool:
@@ -116,6 +117,11 @@ class System:
         """What a result needs to record in order to be computed again."""
         fixed = {name: value for name, value in self.values.items() if name not in self.ranges}
         return model_recipe(self.model, fixed) | ({"vary": self.ranges} if self.ranges else {})
+
+    @cached_property
+    def _constants(self) -> np.ndarray:
+        """A value for each symbol: the parameter's own, or zero for a state."""
+        return np.array([self.values.get(each.name, 0.0) for each in self.symbols])
 
     @cached_property
     def _probes(self) -> np.ndarray:
@@ -185,5 +191,5 @@ def _per_capita(rates: tuple[Any, ...], states: tuple[Any, ...]) -> tuple[Any, .
 
 
 @lru_cache(maxsize=64)
-def _constants(rates: tuple[Any, ...]) -> tuple[float, ...]:
+def _numbers_in(rates: tuple[Any, ...]) -> tuple[float, ...]:
     return tuple(float(number) for number in sp.Tuple(*rates).atoms(sp.Rational))

@@ -1,7 +1,8 @@
 """Which states can be absent, and so which communities a model has.
 
 A set of states can be absent if their rates are all zero whenever they are. States that can
-be absent only together, such as the stages of one animal, are one species.
+be absent only together, such as the stages of one animal, are one species. A state whose rate is
+zero whenever it alone is zero is always a species, whatever becomes of the other rates without it.
 """
 
 from collections.abc import Iterable
@@ -40,8 +41,17 @@ class Community:
     species: tuple[Species, ...]
     absent: tuple[Species, ...]
     states: tuple[int, ...]
-    #: The value at which to evaluate absent states: zero, or a trace of them.
-    nil: float = 0.0
+    #: The absent states without a trace of which the others' rates are 0/0.
+    traces: tuple[int, ...] = ()
+
+    def __hash__(self) -> int:
+        # Communities are keys everywhere, and hashing every species is slow.
+        return hash(self.states)
+
+    @property
+    def nil(self) -> float:
+        """The value at which to evaluate the ``traces``; zero if there are none."""
+        return _TRACE if self.traces else 0.0
 
     @cached_property
     def groups(self) -> list[list[int]]:
@@ -51,7 +61,16 @@ class Community:
 
 def find_communities(model: Model, probes: np.ndarray) -> tuple[Community, ...]:
     """List the communities, smallest first. ``probes`` are random values of every symbol."""
-    species = _find_species(model, probes)
+    limits = [model.limits(state) for state in model.states]
+    # Zero holds these whatever the rest do, as it holds a factor of its own rate.
+    solitary = {
+        i
+        for i, (low, high) in enumerate(limits)
+        if low <= 0 <= high and _stay_zero(model, probes, {i})
+    }
+    # Any other state that may be negative is no density.
+    densities = {i for i, (low, _) in enumerate(limits) if low == 0}
+    species = _find_species(model, probes, solitary | densities, solitary)
     if len(species) > MAX_SPECIES:
         raise InputError(
             f"The model has {len(species)} species that can each be absent, and the limit is "
@@ -62,25 +81,49 @@ def find_communities(model: Model, probes: np.ndarray) -> tuple[Community, ...]:
         for present in combinations(species, size):
             absent = tuple(each for each in species if each not in present)
             gone = {state for each in absent for state in each.states}
-            if _stay_zero(model, probes, gone) != gone:
+            if gone - solitary and not gone - solitary <= _stay_zero(model, probes, gone):
                 continue
             states = tuple(i for i in range(len(model.states)) if i not in gone)
-            undefined = np.isnan(_rates(model, probes, gone, 0.0)[:, states]).all(axis=0).any()
-            name = _name(model, present, states, bool(species))
-            communities.append(Community(name, present, absent, states, _TRACE * bool(undefined)))
+            if (traces := _needed_traces(model, probes, gone) if gone else ()) is not None:
+                name = _name(model, present, states, bool(species))
+                communities.append(Community(name, present, absent, states, traces))
     return tuple(communities)
 
 
-def _find_species(model: Model, probes: np.ndarray) -> tuple[Species, ...]:
-    candidates = set()
-    for i, state in enumerate(model.states):
-        low, high = model.limits(state)
-        # A state that may be negative is no density, unless zero holds it whatever the rest do.
-        if low == 0 or (low < 0 <= high and _stay_zero(model, probes, {i})):
-            candidates.add(i)
-    optional = _largest_absent(model, probes, candidates)
+def _needed_traces(model: Model, probes: np.ndarray, gone: set[int]) -> tuple[int, ...] | None:
+    """The fewest absent states of which a trace gives the residents' rates a value.
+
+    None means that the residents cannot do without the absent states: a rate is infinite, as is
+    that of a predator whose capacity is its prey.
+    """
+    residents = [i for i in range(len(model.states)) if i not in gone]
+
+    def rates(traces: set[int]) -> np.ndarray:
+        nil = np.array([_TRACE * (i in traces) for i in gone])
+        return _rates(model, probes, gone, nil)[:, residents]
+
+    def is_defined(traces: set[int]) -> bool:
+        return not np.isnan(rates(traces)).all(axis=0).any()
+
+    traces: set[int] = set()
+    if not is_defined(traces):
+        # An exact zero is best: with traces of both, B/S would be 1, where no B should mean 0.
+        traces = set(gone)
+        for state in sorted(gone):
+            if is_defined(traces - {state}):
+                traces.remove(state)
+    infinite = (np.abs(rates(traces)) > 1 / _VANISHED).all(axis=0).any()
+    return None if infinite else tuple(sorted(traces))
+
+
+def _find_species(
+    model: Model, probes: np.ndarray, candidates: set[int], solitary: set[int]
+) -> tuple[Species, ...]:
+    optional = _largest_absent(model, probes, candidates, solitary)
     # Two states are one species if the presence of either brings the same states with it.
-    without = {i: frozenset(_largest_absent(model, probes, optional - {i})) for i in optional}
+    without = {
+        i: frozenset(_largest_absent(model, probes, optional - {i}, solitary)) for i in optional
+    }
     groups = [{j for j in optional if without[j] == rest} for rest in set(without.values())]
     names = {}
     for name, members in model.species.items():
@@ -95,18 +138,22 @@ def _find_species(model: Model, probes: np.ndarray) -> tuple[Species, ...]:
     )
 
 
-def _largest_absent(model: Model, probes: np.ndarray, states: set[int]) -> set[int]:
+def _largest_absent(
+    model: Model, probes: np.ndarray, states: set[int], solitary: set[int]
+) -> set[int]:
     """The largest subset of ``states`` that can be absent together."""
-    while True:
+    while states - solitary:
         # A ratio such as I/(S + I) may be 0/0 only because S was zeroed too. So the first to go are
         # those whose rate does not vanish in any order of rarity.
         traces = _TRACE ** np.random.default_rng(0).uniform(0.2, 1, (len(probes), len(states)))
         rates = np.abs(_rates(model, probes, states, traces))
-        failed = {i for i in states if (rates[:, i] > _VANISHED_IF_MIXED).all()}
+        failed = {i for i in states - solitary if (rates[:, i] > _VANISHED_IF_MIXED).all()}
         kept = states - failed if failed else _stay_zero(model, probes, states)
+        kept |= states & solitary
         if kept == states:
-            return states
+            break
         states = kept
+    return states
 
 
 def _stay_zero(model: Model, probes: np.ndarray, states: set[int]) -> set[int]:

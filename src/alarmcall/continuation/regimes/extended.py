@@ -64,8 +64,8 @@ class Extender:
         tiny = (np.abs(point[:-2]) < _PASSING_ZERO * fallback) & (system.limits[0, self.own] < 0)
         self.units[self.own] = np.where(tiny | (point[:-2] == 0), fallback, np.abs(point[:-2]))
         plain, every = system.equations(community), tuple(range(size))
-        whole = np.where(np.isin(np.arange(size + 2), plain.unknowns), 0, community.nil)
-        whole = whole + system.whole(community, point)
+        whole = system.whole(community, point)
+        whole[list(community.traces)] = community.nil
         everything = Equations(system.kernel, every, (*every, size, size + 1), plain.values)
         self.matrix = everything(whole)[1]
         self.block = self.matrix[np.ix_(self.own, self.own)] * self.units[self.own]
