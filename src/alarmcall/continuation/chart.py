@@ -6,6 +6,7 @@ can pass through zero, and logarithmic far from it, so that it can span many dec
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -52,9 +53,14 @@ class Chart:
         with np.errstate(over="ignore"):
             return self.scale / self.gain * np.cosh(y / self.gain)
 
+    @cached_property
+    def edges(self) -> np.ndarray:
+        """The limits, in the chart's units."""
+        return self.inward(self.limits)
+
     def allows(self, y: np.ndarray) -> np.ndarray:
         """Which points lie within the limits, or on them."""
-        low, high = self.inward(self.limits)
+        low, high = self.edges
         return ((y >= low - SHARP) & (y <= high + SHARP)).all(axis=-1)
 
     def room(self, y: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ import numpy as np
 
 from alarmcall.continuation.tolerances import ROUNDING
 from alarmcall.models.calculus import gross, jacobian
+from alarmcall.models.generated.batched import Batched, batched
 from alarmcall.models.generated.codegen import c_source, numpy_function, python_source
 
 
@@ -30,9 +31,16 @@ class Kernel:
         return numpy_function(self.outputs, self.symbols)
 
     @cached_property
-    def gross(self) -> Callable[..., np.ndarray]:
-        """The uncancelled size of each expression."""
-        return numpy_function(gross(self.expressions), self.symbols)
+    def evaluate(self) -> Batched:
+        """The same as ``function``, for the many calls that ``Equations`` makes."""
+        return batched(self.outputs, self.symbols, self.width)
+
+    @cached_property
+    def sizes(self) -> Batched:
+        """The uncancelled size of each expression, then of each diagonal entry of the Jacobian."""
+        count = len(self.expressions)
+        diagonal = self.outputs[count :: self.width + 1][:count]
+        return batched(gross([*self.expressions, *diagonal]), self.symbols, self.width)
 
     @cached_property
     def python(self) -> str:
@@ -76,12 +84,24 @@ class Equations:
 
     def __call__(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the residuals and the Jacobian."""
-        outputs = self.kernel.function(*self.arguments(z))
+        outputs = self.outputs(z)
         return outputs[..., self.picks[0]], outputs[..., self.picks[1]]
 
     def gross(self, z: np.ndarray) -> np.ndarray:
         """Return the size against which each residual counts as zero."""
-        return self.kernel.gross(*self.arguments(z))[..., self.picks[0]]
+        return self.sizes(z)[..., self.picks[0]]
+
+    def outputs(self, z: np.ndarray) -> np.ndarray:
+        """All the kernel's outputs, and not only these rows'."""
+        return self.kernel.evaluate(self.values, self._columns, z)
+
+    def sizes(self, z: np.ndarray) -> np.ndarray:
+        """All the kernel's ``sizes``."""
+        return self.kernel.sizes(self.values, self._columns, z)
+
+    @cached_property
+    def _columns(self) -> np.ndarray:
+        return np.array(self.unknowns, int)
 
 
 def solve(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:

@@ -4,14 +4,13 @@ At an equilibrium the Jacobian is block triangular: one block for the residents,
 each absent species, whose leading eigenvalue is that species' rate of invasion.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
 
-from alarmcall.continuation.equations import Kernel, least_norm
+from alarmcall.continuation.equations import least_norm
 from alarmcall.continuation.system import System
 from alarmcall.continuation.tolerances import ROUNDING
 from alarmcall.models.calculus import gross
@@ -64,31 +63,41 @@ class Spectrum:
         return _descending(self.eigenvalues)
 
 
-def spectrum(system: System, community: Community, points: np.ndarray) -> Spectrum:
-    """Linearise the whole system at equilibria of one community."""
-    size, count = system.size, len(points)
-    arguments = system.equations(community).arguments(points)
-    outputs = system.kernel.function(*arguments)
-    matrix = outputs[:, size:].reshape(count, size, system.kernel.width)[:, :, :size]
-    sizes = gross_rates(system.kernel)(*arguments)
-    # The rate is x·g, so its gradient is x·∇g + g: the first where x is present, the second not.
-    factor = np.where(system.deflated, system.whole(community, points)[:, :size], 1.0)
-    blocks: list[np.ndarray] = []
-    noise, invaders = [], []
+def spectrum(
+    system: System, community: Community, points: np.ndarray, wanted: np.ndarray | None = None
+) -> Spectrum:
+    """Linearise the whole system at equilibria of one community.
+
+    The residents' eigenvalues are costly, and are left as zero in the rows that are not ``wanted``.
+    """
+    size, count, equations = system.size, len(points), system.equations(community)
+    outputs, sizes = equations.outputs(points), equations.sizes(points)
+    own = len(community.states)
+    order, invaders = list(community.states), []
+    blocks = [(0, own)] * bool(own)
+    for species in community.absent:
+        invaders.append(len(order))
+        order += species.states
+        if len(species.states) > 1 or not system.deflated[species.states[0]]:
+            blocks.append((invaders[-1], len(order)))
+    # The rate is x·g, so its gradient is x·∇g + g. For an absent x that leaves g alone.
+    eigenvalues, scale = outputs[:, order].astype(complex), sizes[:, order]
     with np.errstate(all="ignore"):
-        for states in (community.states, *(each.states for each in community.absent)):
-            index = list(states)
-            if blocks:
-                invaders.append(sum(block.shape[1] for block in blocks))
-            if blocks and system.deflated[index].all():
-                values, scale = outputs[:, index].astype(complex), sizes[:, index]
-            else:
-                values = _eigenvalues(factor[:, index, None] * matrix[:, index][:, :, index])
-                scale = np.abs(values) + np.abs(factor[:, index]) * sizes[:, size:][:, index]
-            blocks.append(values)
-            scale = np.where(np.isfinite(scale), scale, 0.0).max(axis=1, initial=0, keepdims=True)
-            noise.append(np.broadcast_to(ROUNDING * scale, values.shape))
-    eigenvalues, singular = np.hstack(blocks), np.zeros(count, bool)
+        for first, end in blocks:
+            index = np.array(order[first:end])
+            matrices = outputs[:, size + index[:, None] * system.kernel.width + index]
+            diagonal = sizes[:, size + index]
+            if end <= own:
+                factor = np.where(system.deflated[index], points[:, :own], 1.0)
+                matrices, diagonal = factor[:, :, None] * matrices, np.abs(factor) * diagonal
+                if wanted is not None:
+                    matrices[~wanted] = 0.0
+            values = eigenvalues[:, first:end] = _eigenvalues(matrices)
+            terms = np.abs(values) + diagonal
+            scale[:, first:end] = np.where(terms < np.inf, terms, 0.0).max(axis=1, keepdims=True)
+    noise, singular = np.where(scale < np.inf, ROUNDING * scale, 0.0), np.zeros(count, bool)
+    if not np.isnan(eigenvalues[:, own:]).any():
+        return Spectrum(eigenvalues, noise, own, tuple(invaders), singular)
     for species, column in zip(community.absent, invaders, strict=True):
         if (rows := np.isnan(eigenvalues[:, column])).any():
             eigenvalues[rows, column] = _rare_growth(
@@ -102,7 +111,7 @@ def spectrum(system: System, community: Community, points: np.ndarray) -> Spectr
         together = _rare_growth(system, community, points[rows], absent)[:, None]
         block = np.ix_(rows, np.array(invaders))
         eigenvalues[block] = np.maximum(eigenvalues[block].real, together)
-    return Spectrum(eigenvalues, np.hstack(noise), len(community.states), tuple(invaders), singular)
+    return Spectrum(eigenvalues, noise, own, tuple(invaders), singular)
 
 
 def _rare_growth(
@@ -134,7 +143,8 @@ def _rare_growth(
                 break
             shares = shares + 0.4 * step
             shares /= shares.sum(axis=1, keepdims=True)
-    return growth[:, 0]
+    # A growth that is not finite comes from a pole in the parameters, as N/K has at K = 0.
+    return np.where(np.isfinite(growth[:, 0]), growth[:, 0], np.nan)
 
 
 def singular_note(community: Community) -> str:
@@ -176,6 +186,8 @@ def _eigenvalues(matrices: np.ndarray) -> np.ndarray:
     if matrices.shape[-1] <= 1:
         return matrices.reshape(matrices.shape[:2]).astype(complex)
     finite = np.isfinite(matrices).all(axis=(1, 2))
+    if finite.all():
+        return _descending(np.linalg.eigvals(matrices).astype(complex))
     values = np.linalg.eigvals(np.where(finite[:, None, None], matrices, 0.0)).astype(complex)
     values[~finite] = np.nan
     return _descending(values)
@@ -183,11 +195,3 @@ def _eigenvalues(matrices: np.ndarray) -> np.ndarray:
 
 def _descending(values: np.ndarray) -> np.ndarray:
     return -np.sort(-values, axis=-1)
-
-
-@lru_cache(maxsize=64)
-def gross_rates(kernel: Kernel) -> Callable[..., np.ndarray]:
-    """The uncancelled size of each condition, then of each diagonal entry of the Jacobian."""
-    size = len(kernel.expressions)
-    diagonal = [kernel.outputs[size + i * kernel.width + i] for i in range(size)]
-    return numpy_function(gross([*kernel.expressions, *diagonal]), kernel.symbols)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -11,7 +11,7 @@ import sympy as sp
 
 from alarmcall.continuation.equations import Equations, Kernel, kernel
 from alarmcall.errors import InputError, finite_number, shorten
-from alarmcall.models.calculus import per_capita
+from alarmcall.models.calculus import is_linear, per_capita
 from alarmcall.models.catalogue import ModelLike, load_model, model_recipe
 from alarmcall.models.communities import Community, Species, find_communities
 from alarmcall.models.generated.codegen import numpy_function
@@ -34,6 +34,8 @@ class System:
     model: Model
     values: dict[str, float]
     ranges: dict[str, tuple[float, float]]
+    _equations: dict[Community, Equations] = field(default_factory=dict, init=False, repr=False)
+    _linear: dict[Community, bool] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def size(self) -> int:
@@ -88,9 +90,22 @@ class System:
 
     def equations(self, community: Community) -> Equations:
         """The conditions for an equilibrium of one community."""
-        values = self._constants.copy()
-        values[list(community.traces)] = community.nil
-        return Equations(self.kernel, community.states, tuple(self.columns(community)), values)
+        if community not in self._equations:
+            values = self._constants.copy()
+            values[list(community.traces)] = community.nil
+            unknowns = tuple(self.columns(community))
+            self._equations[community] = Equations(self.kernel, community.states, unknowns, values)
+        return self._equations[community]
+
+    def is_linear(self, community: Community) -> bool:
+        """Whether its conditions are linear, and it is too large for elimination to serve."""
+        if community not in self._linear:
+            present = {self.symbols[state] for state in community.states}
+            absent = set(self.symbols[: self.size]) - present
+            conditions = [self.kernel.expressions[state] for state in community.states]
+            plain = len(present) > 2 and not community.traces
+            self._linear[community] = plain and is_linear(conditions, present, absent)
+        return self._linear[community]
 
     def is_hopeless(self, community: Community) -> bool:
         """Whether some member only ever dies or only grows, whatever the densities."""

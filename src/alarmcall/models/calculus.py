@@ -3,7 +3,8 @@
 Each visits a shared subexpression once, where ``sympy.diff`` would visit it at every use.
 """
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Mapping, Sequence, Set
 from functools import cache
 from typing import Any
 
@@ -72,6 +73,26 @@ def per_capita(rate: Any, state: Any) -> Any | None:
         return None
 
     return divided(rate)
+
+
+def is_linear(expressions: Sequence[Any], unknowns: Set[Any], zeros: Set[Any]) -> bool:
+    """Whether expressions are linear in some symbols, once some others are zero."""
+
+    @cache
+    def degree(node: Any) -> float:
+        """The degree in the unknowns: −∞ for zero itself, and ∞ for what is no polynomial."""
+        if node.is_Atom:
+            return -math.inf if node in zeros or node == 0 else int(node in unknowns)
+        degrees = [degree(part) for part in node.args]
+        if node.is_Add:
+            return max(degrees)
+        if node.is_Mul:
+            return -math.inf if -math.inf in degrees else sum(degrees)
+        if node.is_Pow and node.exp.is_Integer and node.exp > 0:
+            return degrees[0] * int(node.exp)
+        return 0 if max(degrees) <= 0 else math.inf
+
+    return all(degree(expression) <= 1 for expression in expressions)
 
 
 def gross(expressions: Sequence[Any]) -> tuple[Any, ...]:

@@ -10,6 +10,7 @@ are new seeds. So a branch is found if it has a seed, or if it meets a branch th
 from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain, combinations
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from alarmcall.continuation.branches.events import Event, adopt_crossings, find_
 from alarmcall.continuation.chart import Chart, Charted, make_chart
 from alarmcall.continuation.curves.following import STEP, follow
 from alarmcall.continuation.curves.geometry import Curve, null_space, project, unit
+from alarmcall.continuation.curves.graphs import graph_through
 from alarmcall.continuation.engines.protocol import Engine
 from alarmcall.continuation.system import System
 from alarmcall.continuation.tolerances import ABSENT, SAME, SHARP
@@ -48,19 +50,21 @@ class Atlas:
 
     def __init__(self, system: System, engine: Engine) -> None:
         self.system, self.engine = system, engine
-        self.tracks: list[Track] = []
-        # Whole points of every seed so far. They give the charts their scales.
-        self._seen = {each: np.empty((0, system.size + 1)) for each in system.communities}
+        #: Whole points of every seed so far. They give the charts their scales.
+        self.known = np.empty((0, system.size + 1))
+        self._seen = dict.fromkeys(system.communities, self.known)
+        self._tracks: dict[Community, list[Track]] = {each: [] for each in system.communities}
+        self._with_species = {frozenset(each.species): each for each in system.communities}
         self._setbacks: Counter[Community] = Counter()
 
     @property
-    def known(self) -> np.ndarray:
-        """Whole points of the equilibria that have been seen."""
-        return np.vstack(list(self._seen.values()))
+    def tracks(self) -> list[Track]:
+        """The tracks of all communities."""
+        return [track for own in self._tracks.values() for track in own]
 
     def of(self, community: Community) -> list[Track]:
         """The tracks of one community."""
-        return [track for track in self.tracks if track.community == community]
+        return self._tracks[community]
 
     def missing(self, community: Community, points: np.ndarray) -> np.ndarray:
         """Those of a community's points that lie on none of its curves."""
@@ -73,6 +77,7 @@ class Atlas:
         for community, points in seeds.items():
             whole = self.system.whole(community, points)
             self._seen[community] = np.vstack([self._seen[community], whole])
+        self.known = np.vstack(list(self._seen.values()))
         middle = self.system.limits[:, -1].mean()
         crossings: deque[tuple[Community, np.ndarray]] = deque()
         for community, points in counted(seeds.items(), "tracing branches", "communities"):
@@ -127,14 +132,15 @@ class Atlas:
             # A seed on a crossing has no one tangent. Other seeds will reach its curves.
             if chart.room(start) < 0 or null_space(problem, start)[0][-1] < SHARP:
                 return None
-            curve = follow(self.engine, problem, start)
+            solved = graph_through(problem, start) if self.system.is_linear(community) else None
+            curve = solved or follow(self.engine, problem, start)
             self._setbacks[community] += bool({"stalled", "endless"} & set(curve.ends))
             if len(curve.points) < 2:
                 return None
         track = Track(community, curve, find_events(self.system, community, curve))
         superseded = [each for each in earlier if _covers(curve, each.curve)]
         self._setbacks[community] += len(superseded)
-        self.tracks = [each for each in self.tracks if each not in superseded] + [track]
+        self._tracks[community] = [each for each in earlier if each not in superseded] + [track]
         for other in self.of(community)[:-1]:
             adopt_crossings(other.curve, other.events, track.events)
             adopt_crossings(curve, track.events, other.events)
@@ -143,22 +149,27 @@ class Atlas:
     def _switch(self, track: Track, event: Event) -> Iterator[tuple[Community, np.ndarray]]:
         """The communities whose curves may pass through an event, each with its point there."""
         own = track.curve.problem.chart
-        if not own.allows(own.inward(event.point)):
+        if not (event.notable and own.allows(own.inward(event.point))):
             return
         whole = self.system.whole(track.community, event.point)
         present = set(track.community.species)
         kept = present - set(event.vanishing)
         # Species that need an invader, as the recovered need the infected, arrive with it.
         arrivals = [
-            next(c for c in self.system.communities if {*kept, each} <= {*c.species})
+            self._with_species.get(frozenset({*kept, each}))
+            or next(c for c in self.system.communities if {*kept, each} <= {*c.species})
             for each in event.invaders
         ]
         widest = present.union(*(each.species for each in arrivals))
-        for community in self.system.communities:
+        optional = [each for each in self.system.species if each in widest - kept]
+        for added in chain.from_iterable(
+            combinations(optional, n) for n in range(len(optional) + 1)
+        ):
+            community = self._with_species.get(frozenset(kept.union(added)))
             # One zero eigenvalue with a turn is a fold, and none without is no bifurcation of the
             # residents. Neither has a second curve of the same community.
             alone = community == track.community and event.real == event.turns
-            if kept <= set(community.species) <= widest and not alone:
+            if community is not None and not alone:
                 yield community, whole[self.system.columns(community)]
 
     def _around(self, community: Community, point: np.ndarray) -> np.ndarray:

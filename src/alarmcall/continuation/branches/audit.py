@@ -1,7 +1,6 @@
 """Holding a diagram against the equilibria that are found without continuation."""
 
-from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -35,7 +34,7 @@ class Audit:
 
     def __init__(self, system: System, rng: np.random.Generator) -> None:
         self.system, self.rng = system, rng
-        self.values = np.empty(0)
+        self.values = {each: np.empty(0) for each in system.communities}
         self.roots: dict[Community, list[Roots]] = {each: [] for each in system.communities}
 
     def first_values(self, count: int) -> np.ndarray:
@@ -49,21 +48,33 @@ class Audit:
             [limits[:, 0], even, chart.outward(low + shares[1::2] * (high - low))]
         )
 
-    def between(self, marks: Iterable[float], planned: Sequence[float] = ()) -> np.ndarray:
-        """A value between each two neighbouring marks that have none well between them yet."""
-        low, high = self.system.limits[:, -1]
-        have, values = np.concatenate([self.values, planned]), []
-        for a, b in pairwise(sorted({low, high, *marks})):
-            covered = (np.abs(have - (a + b) / 2) < 0.49 * (b - a)).any()
-            if not covered and b - a > _TOO_CLOSE * max(abs(a), abs(b), (high - low) / 100):
-                values.append(a + _OFFSET * (b - a))
-        return np.array(values)
+    def between(
+        self, marks: np.ndarray, have: np.ndarray, beside: Sequence[float] | None = None
+    ) -> np.ndarray:
+        """A value between each two neighbouring marks that ``have`` none well between them.
 
-    def extend(self, values: np.ndarray, known: np.ndarray) -> dict[Community, np.ndarray]:
-        """Find the equilibria at more values, and return them as seeds."""
-        self.values = np.concatenate([self.values, values])
+        With ``beside``, only the stretches on either side of those marks count.
+        """
+        low, high = self.system.limits[:, -1]
+        ends = np.unique(np.append(marks, [low, high]))
+        a, b = ends[:-1], ends[1:]
+        wide = b - a > _TOO_CLOSE * np.maximum(np.maximum(abs(a), abs(b)), (high - low) / 100)
+        a, b = a[wide], b[wide]
+        if beside is not None:
+            after = a.searchsorted(beside)
+            chosen = np.unique(np.append(after - 1, after).clip(0, len(a) - 1))
+            a, b = a[chosen], b[chosen]
+        covered = (np.abs(have[:, None] - (a + b) / 2) < 0.49 * (b - a)).any(axis=0)
+        return (a + _OFFSET * (b - a))[~covered]
+
+    def extend(
+        self, plan: Mapping[Community, np.ndarray], known: np.ndarray
+    ) -> dict[Community, np.ndarray]:
+        """Find the equilibria of some communities at more values, and return them as seeds."""
+        settings = {c: plan[c][:, None] for c in self.roots if len(plan.get(c, ()))}
         seeds = {}
-        for community, found in survey(self.system, values[:, None], self.rng, known).items():
+        for community, found in survey(self.system, settings, self.rng, known).items():
+            self.values[community] = np.append(self.values[community], plan[community])
             self.roots[community] += found
             points = [each.points for each in found]
             if not self._is_surface(community):
@@ -75,6 +86,9 @@ class Audit:
     def gaps(self, atlas: Atlas, branches: Sequence[Branch]) -> list[str]:
         """Say, a sentence each, what is wrong or missing."""
         gaps = []
+        own: dict[Community, list[Branch]] = {each: [] for each in self.roots}
+        for branch in branches:
+            own[branch.community].append(branch)
         for community, found in self.roots.items():
             title = f"In '{community.name}',"
             if self._is_surface(community):
@@ -94,7 +108,7 @@ class Audit:
                     f"{title} no branch could be traced through {len(missing)} of the audit's "
                     f"equilibria, such as {place}."
                 )
-            elif fault := self._miscount(found, [b for b in branches if b.community == community]):
+            elif fault := self._miscount(community, own[community]):
                 gaps.append(f"{title} {fault}")
         return gaps
 
@@ -105,27 +119,29 @@ class Audit:
             f"At {name} = {value:.10g} the equilibria of '{community.name}' form a continuum."
             for community, found in self.roots.items()
             if not self._is_surface(community)
-            for value, roots in zip(self.values, found, strict=True)
+            for value, roots in zip(self.values[community], found, strict=True)
             if roots.continua
         ]
 
     def _is_surface(self, community: Community) -> bool:
-        inner = ~np.isin(self.values, self.system.limits[:, -1])
-        return any(
-            roots.continua for roots, x in zip(self.roots[community], inner, strict=True) if x
-        )
+        pairs = zip(self.values[community], self.roots[community], strict=True)
+        return any(roots.continua and x not in self.system.limits[:, -1] for x, roots in pairs)
 
-    def _miscount(self, found: list[Roots], branches: list[Branch]) -> str:
+    def _miscount(self, community: Community, branches: list[Branch]) -> str:
         """The branches must pass each value once for each equilibrium there."""
         (name,) = self.system.ranges
-        for value, roots in zip(self.values, found, strict=True):
-            if value in self.system.limits[:, -1] or roots.continua:
+        values, ends = self.values[community], self.system.limits[:, -1].tolist()
+        counts = np.zeros(len(values), int)
+        for branch in branches:
+            counts += np.diff(branch.points[:, -1:] > values, axis=0).sum(axis=0)
+        for value, roots, passes in zip(values, self.roots[community], counts, strict=True):
+            if value in ends or roots.continua:
                 continue
-            places = [point for each in branches for point in _passes(each.points, value)]
-            passes, count = len(places), len(roots.points)
+            count = len(roots.points)
             if passes > count and not roots.exact:
+                places = [point for each in branches for point in _passes(each.points, value)]
                 # A search may miss what a branch has reached, but no branch may be there twice.
-                finder = RootFinder(self.system, branches[0].community)
+                finder = RootFinder(self.system, community)
                 count = max(
                     count, len(distinct(finder, finder.converge(np.array(places), varied=False)[0]))
                 )

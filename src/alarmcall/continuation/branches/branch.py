@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from alarmcall.continuation.branches.atlas import Track
+from alarmcall.continuation.branches.events import Event
 from alarmcall.continuation.branches.special_points import SpecialPoint
 from alarmcall.continuation.curves.stretches import stretches
 from alarmcall.continuation.system import System
 from alarmcall.models.communities import Community
+from alarmcall.progress import counted
 
 # Marks a point at which stability changes with no bifurcation, as an eigenvalue jumps.
 JUMP = -2
@@ -32,10 +34,17 @@ class Branch:
         return replace(self, points=self.points[::-1], specials=self.specials[::-1])
 
 
-def cut(system: System, track: Track, specials: Sequence[SpecialPoint]) -> list[Branch]:
-    """Cut a curve at the limits, and at pitchforks, whose two prongs are two branches."""
-    curve, events = track.curve, track.events
+def cut(system: System, tracks: Sequence[Track], specials: Sequence[SpecialPoint]) -> list[Branch]:
+    """Cut curves at the limits, and at pitchforks, whose two prongs are two branches."""
     index = {event: i for i, special in enumerate(specials) for event in special.events}
+    shown = counted(tracks, "smoothing", "branches")
+    return [branch for track in shown for branch in _cut(system, track, specials, index)]
+
+
+def _cut(
+    system: System, track: Track, specials: Sequence[SpecialPoint], index: dict[Event, int]
+) -> list[Branch]:
+    curve, events = track.curve, track.events
     columns = system.columns(track.community)
     marked = [specials[index[e]].point[columns] if e in index else e.point for e in events]
     labels = np.array([index.get(event, JUMP if event.abrupt else -1) for event in events], int)

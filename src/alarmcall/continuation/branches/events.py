@@ -14,8 +14,8 @@ from alarmcall.models.communities import Community, Species
 
 # How far from a crossing a curve may mislocate it.
 _BESIDE = 0.02
-# The rounding error of the parameter in the chart, and a rise in it that is clearly more.
-_NUDGE, _CLEAR_RISE = 1e-14, 3e-14
+# A rise of the parameter in the chart that is clearly more than its rounding error.
+_CLEAR_RISE = 3e-14
 # Rounding splits a double real eigenvalue by its square root. A pair that is complex by this many
 # times the noise is truly so.
 _SPLIT = 1e7
@@ -66,21 +66,20 @@ def find_events(system: System, community: Community, curve: Curve) -> list[Even
     roles = ["edge"] * count + ["invader"] * len(community.absent) + ["resident"] * own
 
     tilt = np.inf if curve.upright else SHARP
-    nudge = _NUDGE * np.eye(own + 1)[-1]
 
-    def tests(y: np.ndarray, tangents: np.ndarray, only: int = -1) -> tuple[np.ndarray, np.ndarray]:
+    def tests(
+        y: np.ndarray, tangents: np.ndarray, only: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         values, noise = np.zeros((2, len(y), len(roles) + 1))
         values[:, :count], noise[:, :count] = y[:, edges.columns] - edges.marks, FLAT
         values[:, -1], noise[:, -1] = tangents[:, -1], tilt
-        if 0 <= only < count or only == len(roles):
-            return values, noise
-        # What a nudge of the parameter within its rounding error changes is noise too.
-        found = spectrum(system, community, chart.outward(np.vstack([y, y + nudge])))
-        modes = [*found.invaders, *range(own)]
-        real, nudged = found.eigenvalues.real[:, modes].reshape(2, len(y), -1)
-        with np.errstate(invalid="ignore"):
-            doubt = found.noise[: len(y), modes] + np.nan_to_num(np.abs(real - nudged))
-        values[:, count:-1], noise[:, count:-1] = real, doubt
+        rows = slice(None) if only is None else (only >= count) & (only < len(roles))
+        if len(z := chart.outward(y[rows])):
+            wanted = None if only is None else only[rows] >= len(roles) - own
+            found = spectrum(system, community, z, wanted)
+            modes = [*found.invaders, *range(own)]
+            values[rows, count:-1] = found.eigenvalues.real[:, modes]
+            noise[rows, count:-1] = found.noise[:, modes]
         return values, noise
 
     events = []
@@ -96,17 +95,19 @@ def find_events(system: System, community: Community, curve: Curve) -> list[Even
         smooth = {zero.test - count for zero in spectral if not zero.abrupt}
         invaders = tuple(each for i, each in enumerate(community.absent) if i in smooth)
         modes = [i for i in range(own) if i + len(community.absent) in smooth]
-        there = spectrum(system, community, point[None])
-        turning = np.abs(there.eigenvalues[0, modes].imag)
-        complex_ = turning > _SPLIT * there.noise[0, modes]
+        turning = np.zeros(len(modes))
+        if modes and own > 1:
+            there = spectrum(system, community, point[None])
+            turning = np.abs(there.eigenvalues[0, modes].imag)
+            turning[~(turning > _SPLIT * there.noise[0, modes])] = 0.0
         events.append(
             Event(
                 position=best.position,
                 point=point,
                 error=best.error,
                 turns=any(zero.test == len(roles) for zero in zeros),
-                real=int((~complex_).sum()),
-                frequency=float(turning[complex_].max(initial=0)),
+                real=int((turning == 0).sum()),
+                frequency=float(turning.max(initial=0)),
                 invaders=invaders,
                 vanishing=tuple(vanishing),
                 abrupt=any(zero.abrupt for zero in spectral),

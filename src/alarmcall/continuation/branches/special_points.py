@@ -48,20 +48,23 @@ def _meetings(atlas: Atlas) -> list[Meeting]:
     """Group the events of all tracks that lie at one point, to within their errors."""
     system = atlas.system
     chart = atlas.chart(system.communities[-1])
-    meetings: list[tuple[np.ndarray, Meeting]] = []
-    for track in atlas.tracks:
-        own = track.curve.problem.chart
-        for event in track.events:
-            if not event.notable or not own.allows(own.inward(event.point)):
-                continue
-            place = chart.inward(system.whole(track.community, event.point))
-            for other, meeting in meetings:
-                if np.abs(place - other).max() < SAME + 30 * (event.error + meeting[0][1].error):
-                    meeting.append((track, event))
-                    break
-            else:
-                meetings.append((place, [(track, event)]))
-    return [meeting for _, meeting in meetings]
+    events = [(track, event) for track in atlas.tracks for event in track.events]
+    meetings: list[Meeting] = []
+    # The place and the error of each meeting's first event.
+    places, errors = np.empty((len(events), system.size + 1)), np.empty(len(events))
+    for track, event in events:
+        own, count = track.curve.problem.chart, len(meetings)
+        if not event.notable or not own.allows(own.inward(event.point)):
+            continue
+        place = chart.inward(system.whole(track.community, event.point))
+        reach = SAME + 30 * (event.error + errors[:count])
+        level = np.flatnonzero(np.abs(places[:count, -1] - place[-1]) < reach)
+        if len(same := level[np.abs(places[level] - place).max(axis=1) < reach[level]]):
+            meetings[same[0]].append((track, event))
+        else:
+            meetings.append([(track, event)])
+            places[count], errors[count] = place, event.error
+    return meetings
 
 
 def _named(system: System, meeting: Meeting) -> list[SpecialPoint]:

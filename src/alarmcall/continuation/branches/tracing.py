@@ -14,6 +14,8 @@ from alarmcall.continuation.equilibria.multistart import roam
 from alarmcall.continuation.stability import singular_note, spectrum
 from alarmcall.continuation.system import System
 from alarmcall.errors import ComputationError
+from alarmcall.models.communities import Community
+from alarmcall.progress import counted
 
 # Each round audits between the special points that the last one found.
 _MAX_ROUNDS = 8
@@ -37,11 +39,14 @@ class Traced:
 def trace_diagram(system: System, engine: Engine, rng: np.random.Generator) -> Traced:
     """Find every branch of equilibria in the range of the system's one varied parameter."""
     atlas, audit = Atlas(system, engine), Audit(system, rng)
-    critical = {c: critical_values(system, c) for c in system.communities if c.states}
+    inhabited = counted([c for c in system.communities if c.states], "eliminating", "communities")
+    critical = {community: critical_values(system, community) for community in inhabited}
     exact = all(found is not None for found in critical.values())
-    values = audit.first_values(SETTINGS_IF_EXACT if exact else SETTINGS)
-    marks = [value for found in critical.values() if found for value in found[0]]
-    seeds = audit.extend(np.append(values, audit.between(marks, list(values))), atlas.known)
+    many, few = audit.first_values(SETTINGS), audit.first_values(SETTINGS_IF_EXACT)
+    plan = dict.fromkeys(system.communities, few)
+    for community, found in critical.items():
+        plan[community] = np.append(few, audit.between(np.array(found[0]), few)) if found else many
+    seeds = audit.extend(plan, atlas.known)
     known = np.vstack([system.whole(*pair) for pair in seeds.items()])
     for community, found in critical.items():
         if found is None or found[1]:
@@ -51,15 +56,14 @@ def trace_diagram(system: System, engine: Engine, rng: np.random.Generator) -> T
         for _ in range(_MAX_ROUNDS):
             atlas.grow(seeds)
             specials = special_points(atlas)
-            if not len(values := audit.between(each.point[-1] for each in specials)):
+            if not (seeds := audit.extend(_around(specials, atlas, audit), atlas.known)):
                 break
-            seeds = audit.extend(values, atlas.known)
     except ComputationError as error:
         # With nothing traced there is nothing to keep.
         if not any(track.community.states for track in atlas.tracks):
             raise
         specials, gaps = special_points(atlas), [str(error)]
-    branches = [branch for track in atlas.tracks for branch in cut(system, track, specials)]
+    branches = cut(system, atlas.tracks, specials)
     notes = audit.notes()
     for branch in branches:
         if spectrum(system, branch.community, branch.points[1:-1:5]).singular.any():
@@ -69,9 +73,22 @@ def trace_diagram(system: System, engine: Engine, rng: np.random.Generator) -> T
         for track in atlas.tracks:
             more_gaps, more_notes = loose_ends(system, track)
             gaps, notes = gaps + more_gaps, notes + more_notes
-    return Traced(
-        system, _in_order(system, branches), specials, np.sort(audit.values), exact, gaps, notes
-    )
+    audited = np.unique(np.concatenate(list(audit.values.values())))
+    return Traced(system, _in_order(system, branches), specials, audited, exact, gaps, notes)
+
+
+def _around(
+    specials: list[SpecialPoint], atlas: Atlas, audit: Audit
+) -> dict[Community, np.ndarray]:
+    """Values on both sides of each special point, for the communities whose curves meet in it."""
+    marks = np.array([each.point[-1] for each in specials])
+    places = {event: each.point[-1] for each in specials for event in each.events}
+    plan = {}
+    for community, have in audit.values.items():
+        events = [event for track in atlas.of(community) for event in track.events]
+        if own := [places[event] for event in events if event in places]:
+            plan[community] = audit.between(marks, have, own)
+    return plan
 
 
 def _in_order(system: System, branches: list[Branch]) -> list[Branch]:
@@ -84,7 +101,5 @@ def _in_order(system: System, branches: list[Branch]) -> list[Branch]:
         each if key(each.points[0]) <= key(each.points[-1]) else each.reversed()
         for each in branches
     ]
-    return sorted(
-        turned,
-        key=lambda b: (system.communities.index(b.community), key(b.points[0]), key(b.points[-1])),
-    )
+    rank = {community: i for i, community in enumerate(system.communities)}
+    return sorted(turned, key=lambda b: (rank[b.community], key(b.points[0]), key(b.points[-1])))

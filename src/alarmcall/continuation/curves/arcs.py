@@ -5,6 +5,7 @@ either side does not, however many curves cross there. So every special point is
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -13,6 +14,7 @@ from alarmcall.continuation.curves.geometry import Curve, project, unit
 
 # An even number, so that none lies at the centre, where the crossing is expected.
 _NODES = chebyshev.chebpts1(12)
+_NODES_AND_CENTRE = np.append(_NODES, 0.0)
 _FIT = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
 _DERIVATIVE = chebyshev.chebder(np.eye(len(_NODES)))
 # On a smooth curve the last coefficients are far below this share of the arc's radius.
@@ -29,7 +31,7 @@ class Arc:
     radius: float
     coefficients: np.ndarray
 
-    @property
+    @cached_property
     def error(self) -> float:
         """An estimate of its distance from the curve; infinite if a node could not be placed."""
         tail = float(np.abs(self.coefficients[-2:]).max())
@@ -39,20 +41,36 @@ class Arc:
 
     def __call__(self, s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return points and unit tangents."""
-        basis = np.cos(np.arccos(np.clip(s, -1, 1))[:, None] * np.arange(len(_NODES)))
-        return basis @ self.coefficients, unit(basis[:, :-1] @ (_DERIVATIVE @ self.coefficients))
+        return on_arcs(self.coefficients, s)
+
+
+def arcs_at(curve: Curve, centres: np.ndarray, radii: np.ndarray) -> list[Arc]:
+    """Fit the piece of a curve around each of some positions."""
+    shape = (len(centres), len(_NODES) + 1, -1)
+    positions = centres[:, None] + radii[:, None] * _NODES_AND_CENTRE
+    guesses, tangents = (each.reshape(shape) for each in curve.guess(positions.ravel()))
+    middles, axes = guesses[:, -1:], unit(tangents[:, -1:])
+    guesses, tangents = guesses[:, :-1], tangents[:, :-1]
+    # The nodes must lie at exact distances along one axis, or the fit would not be smooth.
+    with np.errstate(all="ignore"):
+        shortfall = radii[:, None] * _NODES - ((guesses - middles) * axes).sum(axis=2)
+        guesses = guesses + (shortfall / (tangents * axes).sum(axis=2))[:, :, None] * tangents
+        normals = axes[:, 0].repeat(len(_NODES), axis=0)
+        nodes = project(curve.problem, guesses.reshape(normals.shape), normals)
+    coefficients = _FIT @ (nodes.reshape(guesses.shape) - middles)
+    coefficients[:, :1] += middles
+    return list(map(Arc, centres.tolist(), radii.tolist(), coefficients))
 
 
 def arc_at(curve: Curve, centre: float, radius: float) -> Arc:
     """Fit the piece of a curve around one position."""
-    guesses, tangents = curve.guess(centre + radius * np.append(_NODES, 0.0))
-    middle, axis = guesses[-1], unit(tangents[-1])
-    guesses, tangents = guesses[:-1], tangents[:-1]
-    # The nodes must lie at exact distances along one axis, or the fit would not be smooth.
-    with np.errstate(all="ignore"):
-        shortfall = (radius * _NODES - (guesses - middle) @ axis) / (tangents @ axis)
-        nodes = project(curve.problem, guesses + shortfall[:, None] * tangents, axis)
-    return Arc(centre, radius, _FIT @ (nodes - middle) + np.eye(len(_NODES))[:, :1] * middle)
+    return arcs_at(curve, np.array([centre]), np.array([radius]))[0]
+
+
+def on_arcs(coefficients: np.ndarray, s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return points and unit tangents of one arc, or of a stack of arcs with a row of s each."""
+    basis = np.cos(np.arccos(s.clip(-1, 1))[..., None] * np.arange(len(_NODES)))
+    return basis @ coefficients, unit(basis[..., :-1] @ (_DERIVATIVE @ coefficients))
 
 
 def is_sound(curve: Curve, arc: Arc) -> bool:

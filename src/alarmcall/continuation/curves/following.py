@@ -28,7 +28,7 @@ _DIP = 0.7
 # A heading whose cosine with the last is within this of −1 leads back the way the curve came.
 _REVERSED = 1e-6
 # The cosine of the largest angle between a chord and the tangents at its ends.
-_STRAIGHT = np.cos(0.15)
+STRAIGHT = np.cos(0.15)
 # How far past a corner to look for the rest of the curve.
 HOP = 1e-6
 
@@ -101,7 +101,7 @@ def _vetted(run: Run, raw: np.ndarray) -> Curve:
     tangents, signs, volumes = orient(problem, points, hints)
     tangents[0] = tangent
     chords = unit(np.diff(points, axis=0))
-    good = np.minimum((chords * tangents[:-1]).sum(1), (chords * tangents[1:]).sum(1)) > _STRAIGHT
+    good = np.minimum((chords * tangents[:-1]).sum(1), (chords * tangents[1:]).sum(1)) > STRAIGHT
     good &= np.linalg.norm(np.diff(points, axis=0), axis=1) < 2 * run.step
     # AUTO does not see the box if it leaves it on a run's first step.
     good[1:] &= problem.chart.room(points[1:-1]) > 0

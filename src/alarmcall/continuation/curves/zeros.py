@@ -14,7 +14,7 @@ from typing import Protocol
 
 import numpy as np
 
-from alarmcall.continuation.curves.arcs import Arc, arc_at, is_sound
+from alarmcall.continuation.curves.arcs import Arc, arc_at, arcs_at, is_sound, on_arcs
 from alarmcall.continuation.curves.geometry import Curve, orient, project
 from alarmcall.continuation.tolerances import FLAT, ROUNDING, SAME, SHARP
 from alarmcall.errors import ComputationError
@@ -27,6 +27,8 @@ _GRID = np.linspace(-1, 1, 16)
 _USUAL_NOISE = 1e-2
 # Noise is measured by a push this large, and taken to be this many times what was measured.
 _PUSH, _NOISE_MARGIN = 1e-6, 8
+# The rounding error of the parameter, in the chart's units.
+_NUDGE = 2e-15
 # Two zeros are on one pass of a curve if they are this close along it, or this nearly parallel.
 _SAME_PASS, _PARALLEL = 1e-3, 0.9999
 # A dip is worth a search if a neighbouring value is this many times as far from zero.
@@ -41,17 +43,19 @@ _SECANT_WIDTH = 3e-7
 _JUMP_ON_ARC, _JUMP_ON_CURVE = 1e-4, 1e-3
 # The next samples around the secant's root, as shares of the bracket. One pair will hold it.
 _LADDER = np.array([-0.1, -1e-2, -1e-4, -1e-6, 0, 1e-6, 1e-4, 1e-2, 0.1])
+_QUARTERS = np.linspace(0, 1, 5)
 
 
 class Tests(Protocol):
     """The test functions of one curve, a column each."""
 
     def __call__(
-        self, y: np.ndarray, tangents: np.ndarray, only: int = -1
+        self, y: np.ndarray, tangents: np.ndarray, only: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return for each point a row of values, and a row of their noise levels.
 
-        With ``only``, no other column will be read, so the costly ones may be left out.
+        ``only`` names for each point the one column that will be read, so that costly ones may
+        be left out.
         """
 
 
@@ -76,6 +80,21 @@ class _Bracket:
     test: int
     ends: np.ndarray
     values: np.ndarray
+    #: The test's noise there.
+    level: float
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The centre and radius of a first arc: on the secant's root, and well past both ends."""
+        (low, high), (before, after) = self.ends.tolist(), np.abs(self.values).tolist()
+        centre = low + (high - low) * before / (before + after)
+        return centre, 1.3 * max(centre - low, high - centre)
+
+    @property
+    def blur(self) -> float:
+        """Noise divided by slope: where a test is nearly flat, rounding moves its zero far."""
+        (low, high), (before, after) = self.ends.tolist(), self.values.tolist()
+        return _USUAL_NOISE * self.level * (high - low) / abs(after - before)
 
 
 def find_zeros(curve: Curve, tests: Tests) -> list[Zero]:
@@ -83,33 +102,50 @@ def find_zeros(curve: Curve, tests: Tests) -> list[Zero]:
     if len(curve.points) < 2:
         return []
     positions, (values, noise) = curve.positions, tests(curve.points, curve.tangents)
-    if curve.problem.equations.rows:
-        noise = noise + _measured_noise(curve, tests, values)
+    noise = noise + _measured_noise(curve, tests, values)
     if curve.closed:
         # One more point, so that the seam is a point like any other.
         positions = np.append(positions, positions[-1] + positions[1])
         values, noise = np.vstack([values, values[1]]), np.vstack([noise, noise[1]])
+    brackets = _brackets(curve, tests, positions, values, noise)
+    if not brackets:
+        return []
+    # Many points cost little more than one, so the first try is made for all brackets together.
+    arcs = arcs_at(curve, *np.array([each.span for each in brackets]).T)
     zeros: list[Zero] = []
-    for test, (column, level) in enumerate(zip(values.T, noise.T, strict=True)):
-        clear = np.abs(column) > level
-        where, column, level = positions[clear], column[clear], level[clear]
-        changes = np.flatnonzero(np.diff(np.sign(column)))
-        brackets = [_Bracket(test, where[i : i + 2], column[i : i + 2]) for i in changes]
-        for i in _dips(column):
+    for bracket, arc, zero in zip(brackets, arcs, _zeros_on(arcs, tests, brackets), strict=True):
+        if zero is None or not _is_exact(zero):
+            first = None if zero is None else (zero, arc)
+            zero = _already_located(zeros, tests, bracket) or _locate(curve, tests, bracket, first)
+        zeros.append(replace(zero, error=max(zero.error, bracket.blur)))
+    return sorted(_repositioned(curve, zeros), key=lambda zero: zero.position)
+
+
+def _brackets(
+    curve: Curve, tests: Tests, positions: np.ndarray, values: np.ndarray, noise: np.ndarray
+) -> list[_Bracket]:
+    """Bracket the zeros of each test in turn."""
+    brackets = []
+    clears = np.abs(values) > noise
+    # Most tests keep one sign and have no dip, which is quicker to see for all of them at once.
+    eventful = (
+        ~clears.all(axis=0) | np.diff(values > 0, axis=0).any(axis=0) | _dips(values).any(axis=0)
+    )
+    for test in np.flatnonzero(eventful).tolist():
+        clear = clears[:, test]
+        where, column, level = positions[clear], values[clear, test], noise[clear, test]
+        changes = np.flatnonzero(np.diff(column > 0))
+        own = [_Bracket(test, where[i : i + 2], column[i : i + 2], level[i]) for i in changes]
+        for i in 1 + np.flatnonzero(_dips(column)):
             span = (where[i - 1], where[i + 1])
-            brackets += _hidden_pair(curve, tests, test, span, np.sign(column[i]), level[i])
-        if len(brackets) > MAX_ZEROS:
+            own += _hidden_pair(curve, tests, test, span, np.sign(column[i]), level[i])
+        if len(own) > MAX_ZEROS:
             raise ComputationError(
                 f"A branch has over {MAX_ZEROS} special points, or is lost in rounding error. "
                 "Narrow the range, or give the states bounds."
             )
-        for bracket in brackets:
-            zero = _already_located(zeros, tests, bracket) or _locate(curve, tests, bracket)
-            # Noise divided by slope: where a test is nearly flat, rounding moves its zero far.
-            usual = _USUAL_NOISE * np.interp(bracket.ends[0], where, level)
-            blur = usual * np.ptp(bracket.ends) / np.ptp(bracket.values)
-            zeros.append(_repositioned(curve, replace(zero, error=max(zero.error, blur))))
-    return sorted(zeros, key=lambda zero: zero.position)
+        brackets += own
+    return brackets
 
 
 def by_place(zeros: list[Zero]) -> list[list[Zero]]:
@@ -142,13 +178,16 @@ def _measured_noise(curve: Curve, tests: Tests, values: np.ndarray) -> np.ndarra
     pushes *= np.minimum(np.abs(curve.points), 1)
     pushes -= curve.tangents * (pushes * curve.tangents).sum(axis=1, keepdims=True)
     again = project(curve.problem, curve.points + pushes, curve.tangents)
+    tangents = orient(curve.problem, again, curve.tangents)[0]
+    # What the parameter's own rounding changes is noise too.
+    again[:, -1] += _NUDGE
     with np.errstate(invalid="ignore"):
-        change = np.abs(tests(again, orient(curve.problem, again, curve.tangents)[0])[0] - values)
-    change = np.pad(np.nan_to_num(change, posinf=0), ((2, 2), (0, 0)), "edge")
+        change = np.abs(tests(again, tangents)[0] - values)
+    change[~np.isfinite(change)] = 0.0
     # One sample may be small by luck, so its neighbours count too. Of five the second largest is
     # taken, so that one point on a crossing does not blur the rest.
-    nearby = np.sort(np.lib.stride_tricks.sliding_window_view(change, 5, axis=0))[:, :, -2]
-    return _NOISE_MARGIN * np.maximum(change[2:-2], nearby)
+    windows = (np.arange(len(change)) + np.arange(-2, 3)[:, None]).clip(0, len(change) - 1)
+    return _NOISE_MARGIN * np.maximum(change, np.sort(change[windows], axis=0)[-2])
 
 
 def _already_located(zeros: list[Zero], tests: Tests, bracket: _Bracket) -> Zero | None:
@@ -156,25 +195,28 @@ def _already_located(zeros: list[Zero], tests: Tests, bracket: _Bracket) -> Zero
     test, (low, high) = bracket.test, bracket.ends
     for zero in zeros:
         if low < zero.position < high and zero.test != test and zero.error < SHARP:
-            value = tests(zero.point[None], zero.tangent[None], test)[0][0, test]
+            value = tests(zero.point[None], zero.tangent[None], np.array([test]))[0][0, test]
             # The value divided by the slope is the distance to this test's own zero.
             if abs(value) < FLAT * np.abs(bracket.values).sum() / (high - low):
                 return replace(zero, test=test)
     return None
 
 
-def _repositioned(curve: Curve, zero: Zero) -> Zero:
-    """Correct a position from an arc's own axis to the curve's chords, which differ a little."""
-    guess, tangent = (each[0] for each in curve.guess(np.array([zero.position])))
-    position = zero.position + (zero.point - guess) @ tangent
-    return replace(zero, position=position % curve.positions[-1] if curve.closed else position)
+def _repositioned(curve: Curve, zeros: list[Zero]) -> list[Zero]:
+    """Correct positions from the arcs' own axes to the curve's chords, which differ a little."""
+    positions = np.array([zero.position for zero in zeros])
+    guesses, tangents = curve.guess(positions)
+    positions += ((np.array([zero.point for zero in zeros]) - guesses) * tangents).sum(axis=1)
+    if curve.closed:
+        positions %= curve.positions[-1]
+    return [replace(zero, position=x) for zero, x in zip(zeros, positions.tolist(), strict=True)]
 
 
 def _dips(values: np.ndarray) -> np.ndarray:
-    """Points at which a test comes so near to zero that it may cross and return within a step."""
-    size, same = np.abs(values), np.diff(np.sign(values)) == 0
+    """Which inner points are so near to zero that a test may cross and return within a step."""
+    size, same = np.abs(values), (values[1:] > 0) == (values[:-1] > 0)
     lowest = (size[1:-1] < size[:-2]) & (size[1:-1] <= size[2:]) & same[:-1] & same[1:]
-    return 1 + np.flatnonzero(lowest & (np.maximum(size[:-2], size[2:]) > _DEEP * size[1:-1]))
+    return lowest & (np.maximum(size[:-2], size[2:]) > _DEEP * size[1:-1])
 
 
 def _hidden_pair(
@@ -192,7 +234,7 @@ def _hidden_pair(
         return []
     s = _GRID
     for zoom in range(5):
-        values, noise = (each[:, test] for each in tests(*arc(s), only=test))
+        values, noise = (each[:, test] for each in tests(*arc(s), np.full(len(s), test)))
         heights = sign * values
         if not zoom:
             # What the arc's error can do to the test. One that only touches zero, as at a
@@ -201,7 +243,7 @@ def _hidden_pair(
         i = int(np.clip(np.nan_to_num(heights, nan=np.inf).argmin(), 1, len(s) - 2))
         if heights[i] < -max(noise[i], level) - doubt:
             where, changes = arc.centre + arc.radius * s, np.flatnonzero(np.diff(heights > 0))
-            return [_Bracket(test, where[k : k + 2], values[k : k + 2]) for k in changes]
+            return [_Bracket(test, where[k : k + 2], values[k : k + 2], level) for k in changes]
         # Between samples a parabola cannot fall by half the rise to the higher neighbour.
         rise = max(heights[i - 1], heights[i + 1]) - heights[i]
         if heights[i] - rise / 2 > -doubt:
@@ -210,53 +252,70 @@ def _hidden_pair(
     return []
 
 
-def _locate(curve: Curve, tests: Tests, bracket: _Bracket) -> Zero:
-    """Find the zero on an arc, and change the arc's length for as long as that halves its error."""
-    (low, high), sizes = bracket.ends, np.abs(bracket.values)
-    # The first arc is centred on the secant's root, and reaches well past both ends.
-    centre = low + (high - low) * sizes[0] / sizes.sum()
-    radius = 1.3 * max(centre - low, high - centre)
-    best: tuple[Zero, Arc] | None = None
+def _is_exact(zero: Zero) -> bool:
+    return bool(zero.error < ROUNDING * max(1, np.abs(zero.point).max()))
+
+
+def _locate(curve: Curve, tests: Tests, bracket: _Bracket, best: tuple[Zero, Arc] | None) -> Zero:
+    """Improve on the first try, by changing the arc's length while that halves its error."""
+    centre, radius = bracket.span
     # A shorter arc fits a bend better. A longer one keeps its nodes further from a crossing.
-    for factors in ((1, 1 / 3, 1 / 9, 1 / 27), (2, 4)):
+    for factors in ((1 / 3, 1 / 9, 1 / 27), (2, 4)):
         for factor in factors:
-            arc = arc_at(curve, centre, factor * radius)
+            arc = arc_at(curve, centre if best is None else best[0].position, factor * radius)
             if best is not None and arc.error > best[1].error / 2:
                 break
-            if not np.isfinite(arc.error) or not (zero := _zero_on(arc, tests, bracket)):
-                continue
-            best, centre = (zero, arc), zero.position
-            if arc.error < ROUNDING * max(1, np.abs(zero.point).max()):
-                return zero
+            if zero := _zeros_on([arc], tests, [bracket])[0]:
+                best = (zero, arc)
+                if _is_exact(zero):
+                    return zero
     if best is not None and (best[1].error < _TRUSTED_ARC or is_sound(curve, best[1])):
         return best[0]
     cut = _cut_down(curve, tests, bracket)
     return best[0] if best is not None and 10 * best[1].error < cut.error else cut
 
 
-def _zero_on(arc: Arc, tests: Tests, bracket: _Bracket) -> Zero | None:
-    """Solve a test on an arc; None if it does not change sign there as it does in the bracket.
+def _zeros_on(arcs: list[Arc], tests: Tests, brackets: list[_Bracket]) -> list[Zero | None]:
+    """Solve each bracket's test on its arc; None where it does not change sign there that way.
 
-    Many samples cost no more than one. So each round takes the secant's root in the narrowest
-    bracket so far, and samples at several distances around it. The quarters of the bracket are
-    sampled too, so that it shrinks even where the test jumps and the secant is no guide.
+    Each round takes the secant's root in the narrowest bracket so far, and samples at several
+    distances around it. The quarters of the bracket are sampled too, so that it shrinks even where
+    the test jumps and the secant is no guide.
     """
-    test, s, root = bracket.test, _GRID, 0.0
+    coefficients = np.array([arc.coefficients for arc in arcs])
+    columns, ends = np.array([b.test for b in brackets]), np.array([b.values for b in brackets])
+    found = np.isfinite([arc.error for arc in arcs])
+    roots, abrupt = np.zeros(len(arcs)), np.zeros(len(arcs), bool)
+    active = np.flatnonzero(found)
+    s = np.tile(_GRID, (len(active), 1))
     for _ in range(30):
-        values = tests(*arc(s), only=test)[0][:, test] * (1 if bracket.values[1] > 0 else -1)
-        changes = np.flatnonzero((values[:-1] <= 0) & (values[1:] > 0))
-        if not len(changes):
-            return None
-        i = changes[np.abs(s[changes] + s[changes + 1] - 2 * root).argmin()]
-        width, jump = s[i + 1] - s[i], values[i + 1] - values[i]
-        root = s[i] - width * values[i] / jump if np.isfinite(jump) else s[i]
-        abrupt = not jump < _JUMP_ON_ARC * np.abs(bracket.values).sum()
-        if width < (ROUNDING if abrupt else _SECANT_WIDTH):
+        if not len(active):
             break
-        inner = np.append(root + width * _LADDER, s[i] + width * np.array([0.25, 0.5, 0.75]))
-        s = np.unique(np.clip(np.append(inner, s[i : i + 2]), s[i], s[i + 1]))
-    points, tangents = arc(np.array([root]))
-    return Zero(test, arc.centre + arc.radius * root, points[0], tangents[0], arc.error, abrupt)
+        rows, only = np.arange(len(active)), columns[active].repeat(s.shape[1])
+        points, tangents = (each.reshape(s.size, -1) for each in on_arcs(coefficients[active], s))
+        values = tests(points, tangents, only)[0][np.arange(s.size), only].reshape(s.shape)
+        values *= np.sign(ends[active, 1:])
+        # Of the places where it rises through zero, take the nearest to the last root.
+        rises = (values[:, :-1] <= 0) & (values[:, 1:] > 0)
+        distance = np.abs(s[:, :-1] + s[:, 1:] - 2 * roots[active, None])
+        i = np.where(rises, distance, np.inf).argmin(axis=1)
+        low, high = s[rows, i], s[rows, i + 1]
+        with np.errstate(all="ignore"):
+            width, jump = high - low, values[rows, i + 1] - values[rows, i]
+            root = np.where(np.isfinite(jump), low - width * values[rows, i] / jump, low)
+        found[active], roots[active] = rises.any(axis=1), root
+        abrupt[active] = ~(jump < _JUMP_ON_ARC * np.abs(ends[active]).sum(axis=1))
+        going = found[active] & (width >= np.where(abrupt[active], ROUNDING, _SECANT_WIDTH))
+        active = active[going]
+        low, high, width, root = (each[going, None] for each in (low, high, width, root))
+        s = np.sort(np.hstack([root + width * _LADDER, low + width * _QUARTERS]).clip(low, high))
+    points, tangents = (each[:, 0] for each in on_arcs(coefficients, roots[:, None]))
+    zeros: list[Zero | None] = [None] * len(arcs)
+    for k in np.flatnonzero(found):
+        arc, test = arcs[k], brackets[k].test
+        position = arc.centre + arc.radius * roots[k]
+        zeros[k] = Zero(test, position, points[k], tangents[k], arc.error, bool(abrupt[k]))
+    return zeros
 
 
 def _cut_down(curve: Curve, tests: Tests, bracket: _Bracket) -> Zero:
@@ -267,7 +326,7 @@ def _cut_down(curve: Curve, tests: Tests, bracket: _Bracket) -> Zero:
         where = np.linspace(ends[0], ends[1], 14)[1:-1]
         inner = curve.at(where)
         tangents = orient(curve.problem, inner, curve.guess(where)[1])[0]
-        found = tests(inner, tangents, test)[0][:, test]
+        found = tests(inner, tangents, np.full(len(where), test))[0][:, test]
         known = np.isfinite(found) & np.isfinite(inner).all(axis=1)
         if not known.any():
             break

@@ -13,6 +13,7 @@ import flint
 import numpy as np
 
 from alarmcall.continuation.equilibria import polynomials as poly
+from alarmcall.continuation.equilibria.linear import linear_critical_values
 from alarmcall.continuation.equilibria.polynomials import RING, NotRational, Polynomial, Ratio
 from alarmcall.continuation.equilibria.roots import Continuum, Roots
 from alarmcall.continuation.system import System
@@ -40,7 +41,7 @@ def conditions(
     """
     if not 1 <= len(community.states) <= 2 or community.nil:
         return None
-    values = system.equations(community).values
+    values = system.equations(community).values.copy()
     if setting is not None:
         values[system.size : system.size + len(setting)] = setting
     meanings = [RING.constant(poly.rational(value)) for value in values]
@@ -84,6 +85,8 @@ def critical_values(system: System, community: Community) -> tuple[list[float], 
     branch is upright: a continuum at one value. The flag says whether there may be such a one.
     None means that the community is not rational in that parameter, or of too high a degree.
     """
+    if system.is_linear(community):
+        return linear_critical_values(system, community)
     ratios = conditions(system, community)
     if ratios is None:
         return None

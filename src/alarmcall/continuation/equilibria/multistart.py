@@ -4,6 +4,7 @@ import numpy as np
 
 from alarmcall.continuation.equilibria.newton import RootFinder
 from alarmcall.continuation.equilibria.roots import Continuum, Roots
+from alarmcall.continuation.equilibria.starts import assembled, blind, in_domain, near
 from alarmcall.continuation.system import System
 from alarmcall.continuation.tolerances import NEARLY_SINGULAR, OFF_CENTRE, RESIDUAL, SCATTER, TINY
 from alarmcall.errors import InputError
@@ -27,24 +28,30 @@ def search(
     community: Community,
     settings: np.ndarray,
     known: np.ndarray,
+    leads: np.ndarray,
     rng: np.random.Generator,
 ) -> list[Roots]:
     """Search at each setting of the varied parameters.
 
     ``known`` are whole points of equilibria of any community. Blind starts seldom converge in
     a large model, so the search also assembles: it adds the missing species to known states.
+    ``leads`` are whole points to start from, each at its own setting: see ``destinations``.
     """
     finder = RootFinder(system, community)
     found = [np.empty((0, len(finder.equations.unknowns))) for _ in settings]
     lines = found.copy()
     if system.is_hopeless(community):
         return [Roots(points) for points in found]
-    count = max(_FEWEST, _BUDGET // len(settings)) * (8 if finder.size <= 4 else 1)
+    # A diagram's later rounds add a few settings to the many that have been searched.
+    share = _BUDGET // max(len(settings), 8 if system.ranges else 1)
+    count = max(_FEWEST, share) * (8 if finder.size <= 4 else 1)
     owners = np.repeat(np.arange(len(settings)), count)
 
     def attempt(states: np.ndarray, owners: np.ndarray) -> int:
         """Converge from some starts, each at the setting that owns it. Count the new roots."""
-        points, good = finder.converge(np.hstack([states, settings[owners]]))
+        points, good = finder.converge(
+            in_domain(finder, np.hstack([states, settings[owners]]), rng)
+        )
         before = sum(map(len, found))
         points, owners = points[good], owners[good]
         lying = _on_continuum(finder, points)
@@ -63,16 +70,20 @@ def search(
                 )
         return sum(map(len, found)) - before
 
-    blind = _blind(finder, len(owners), rng)
-    attempt(
-        np.vstack([blind, _assembled(finder, known, settings[owners], rng)]), np.tile(owners, 2)
+    fresh = [blind(finder, len(owners), rng), assembled(finder, known, settings[owners], rng)]
+    # Each lead is tried with all three kinds of step.
+    rows, places = (
+        each.repeat(3)
+        for each in np.nonzero((leads[:, None, system.size :] == settings).all(axis=2))
     )
+    led = leads[rows][:, list(community.states)]
+    attempt(np.vstack([*fresh, led]), np.concatenate([owners, owners, places]))
     for _ in range(4):
         own = np.vstack(found + lines)
         if not len(own):
             break
         # Try each root at the settings nearby, and look around it for its unstable partners.
-        nearby = _near(system, own, settings[owners], rng)[:, : finder.size]
+        nearby = near(system, own, settings[owners], rng)[:, : finder.size]
         spread = rng.choice([0.0, 0.1, 0.4, 1.0, 2.0], (len(owners), 1))
         scattered = nearby * np.exp(spread * rng.normal(size=nearby.shape))
         typical = np.abs(own[:, : finder.size]).max(axis=0)
@@ -98,9 +109,11 @@ def roam(
         return np.empty((0, len(fixed.equations.unknowns)))
     low, high = system.limits[:, system.size :]
     settings = rng.uniform(low, high, (_BUDGET if fixed.size <= 4 else _BUDGET // 3, len(low)))
-    states = np.vstack([_blind(fixed, len(settings), rng), _assembled(fixed, known, settings, rng)])
+    states = np.vstack([blind(fixed, len(settings), rng), assembled(fixed, known, settings, rng)])
     finder = RootFinder(system, community, roaming=True)
-    points, good = finder.converge(np.hstack([states, np.vstack([settings, settings])]))
+    points, good = finder.converge(
+        in_domain(finder, np.hstack([states, np.vstack([settings, settings])]), rng)
+    )
     return points[good][~_on_continuum(fixed, points[good])]
 
 
@@ -117,52 +130,6 @@ def distinct(finder: RootFinder, points: np.ndarray) -> np.ndarray:
         kept.append(first)
         points = points[~same]
     return np.array(kept).reshape(-1, points.shape[1])
-
-
-def _blind(finder: RootFinder, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Random states of every magnitude, since a model does not say what its units are."""
-    reach, shape = min(finder.system.decades + 1.5, 30), (count, finder.size)
-    together = reach * rng.permutation(np.linspace(-1, 1, count))[:, None]
-    apart = rng.choice([0.2, 0.7, 1.5, reach / 2], (count, 1)) * rng.normal(size=shape)
-    states = 10 ** (together + apart * (finder.size > 1))
-    low, high = finder.limits[:, : finder.size]
-    states *= np.where(finder.signed, rng.choice([-1, 1], shape), 1)
-    states = np.where(states < low, low + np.abs(states), states)
-    states = np.where(states > high, high - np.abs(states), states)
-    boxed = np.isfinite(high - low)
-    anywhere = np.where(boxed, low, 0) + np.where(boxed, high - low, 0) * rng.random(shape)
-    return np.where(boxed & ((states <= low) | (rng.random((count, 1)) < 0.5)), anywhere, states)
-
-
-def _assembled(
-    finder: RootFinder, known: np.ndarray, settings: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
-    """States of the most similar known communities, with the missing species added."""
-    states, own = _blind(finder, len(settings), rng), list(finder.community.states)
-    overlap = (known[:, own] != 0).sum(axis=1)
-    if not overlap.any():
-        return states
-    best = known[overlap >= min(overlap.max(), finder.size - 1)]
-    parents = _near(finder.system, best, settings, rng)[:, own]
-    # A newcomer starts near a density that it has elsewhere, or else near the residents'.
-    elsewhere = np.abs(known[:, own]).max(axis=0)
-    size = np.where(elsewhere > 0, elsewhere, np.abs(parents).max(axis=1, keepdims=True))
-    guided = size * np.sign(states) * 10 ** rng.uniform(-2.5, 1, states.shape)
-    newcomers = np.where((rng.random((len(states), 1)) < 0.8) & (size > 0), guided, states)
-    spread = rng.choice([0.0, 0.3, 1.0], (len(states), 1)) * rng.normal(size=states.shape)
-    return np.where(parents != 0, parents * np.exp(spread), newcomers)
-
-
-def _near(
-    system: System, points: np.ndarray, settings: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
-    """For each setting, a random one of ``points``, most often from a setting close to it."""
-    picks = rng.integers(len(points), size=(len(settings), 8))
-    if not system.ranges:
-        return points[picks[:, 0]]
-    widths = np.ptp(system.limits[:, system.size :], axis=0)
-    distance = np.abs((points[picks][..., -len(widths) :] - settings[:, None]) / widths).sum(axis=2)
-    return points[picks[np.arange(len(picks)), distance.argmin(axis=1)]]
 
 
 def _sorted(points: np.ndarray) -> np.ndarray:

@@ -63,31 +63,50 @@ class RootFinder:
     @cached_property
     def _solitary(self) -> np.ndarray:
         """Which free coordinates are densities that are species by themselves."""
-        return np.array([[i] in self.community.groups for i in range(self.free)]) & ~self.signed
+        alone = np.array([[i] in self.community.groups for i in range(self.free)])
+        return (alone & ~self.signed)[:, None]
+
+    @cached_property
+    def _undeflated(self) -> list[list[int]]:
+        """The columns of each species whose conditions still hold where it is absent."""
+        deflated = self.system.deflated[list(self.community.states)]
+        return [members for members in self.community.groups if not deflated[members[0]]]
 
     def units(self, points: np.ndarray, reach: np.ndarray | float = 0.0) -> np.ndarray:
         """The size of a unit step: a density itself, or more for what may pass through zero."""
         units = np.abs(points[:, : self.free]) + self.signed * reach
-        units[:, self.size :] = np.ptp(self.limits[:, self.size : self.free], axis=0) / 4
+        if self.roaming:
+            units[:, self.size :] = np.ptp(self.limits[:, self.size :], axis=0) / 4
         return units
 
     def linearise(self, points: np.ndarray, units: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the relative residuals, and their derivatives by steps of ``units``."""
-        residuals, matrix = self.equations(points)
-        matrix = matrix[:, :, : self.free]
-        states = np.abs(points[:, None, : self.size])
-        slopes = np.where(states > 0, np.abs(matrix[:, :, : self.size]) * states, 0.0)
-        sizes = self.equations.gross(points) + slopes.sum(axis=2)
+        residuals, matrix = self._linearise(points.T.copy(), units.T.copy())
+        return residuals.T, matrix.transpose(2, 0, 1)
+
+    def _linearise(self, x: np.ndarray, units: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The same with the points along the last axis, over which numpy is many times faster."""
+        rows, entries = self.equations.picks
+        outputs = self.equations.outputs(x.T).T
+        residuals, matrix = outputs[rows], outputs[entries[:, : self.free]]
+        states = np.abs(x[: self.size])
+        slopes = np.abs(matrix[:, : self.size])
+        slopes *= states
+        if not states.all():
+            # A state at zero adds nothing, even where the slope by it is infinite.
+            slopes[:, states == 0] = 0.0
+        sizes = self.equations.sizes(x.T).T[rows] + slopes.sum(axis=1)
         sizes[sizes == 0] = 1.0
-        sizes[np.isinf(sizes)] = np.nan
-        for members in self.community.groups:
-            if not self.system.deflated[self.community.states[members[0]]]:
-                # Divide by the species' total, or Newton falls into the root where it is absent.
-                total = points[:, members].sum(axis=1, keepdims=True)
-                shares = residuals[:, members] / total
-                matrix[np.ix_(range(len(points)), members, members)] -= shares[:, :, None]
-        scaled = np.where(units[:, None] > 0, matrix * units[:, None], 0.0)
-        return residuals / sizes, scaled / sizes[:, :, None]
+        sizes[sizes == np.inf] = np.nan
+        for members in self._undeflated:
+            # Divide by the species' total, or Newton falls into the root where it is absent.
+            shares = residuals[members] / x[members].sum(axis=0)
+            matrix[np.ix_(members, members)] -= shares[:, None]
+        matrix *= units
+        if not units.all():
+            matrix[:, units == 0] = 0.0
+        matrix /= sizes[:, None]
+        return residuals / sizes, matrix
 
     def error(self, points: np.ndarray) -> np.ndarray:
         """The largest relative residual at each point; infinite where it is undefined."""
@@ -104,33 +123,45 @@ class RootFinder:
         reaches every root: Newton's shortened as a whole, Newton's clipped state by state, and
         Levenberg and Marquardt's, which also lands on a continuum. Without, all take the second.
         """
-        points = starts.copy()
-        reach = np.abs(starts[:, : self.free])
+        points, free = starts.copy(), self.free
         kinds = np.arange(len(points)) % 3 if varied else np.full(len(points), _CLIPPED)
         kinds = np.full(len(points), _DAMPED) if self.roaming else kinds
-        active, strikes = np.arange(len(points)), np.zeros(len(points), int)
-        hopeless = False
+        # The starts that are still moving, sorted by kind. Each array has a column for each.
+        active = kinds.argsort(kind="stable")
+        x = points[active].T.copy()
+        reach, strikes = np.abs(x[:free]), np.zeros(len(active), int)
+        last = np.zeros_like(reach)
         with np.errstate(all="ignore"):
-            for done in range(iterations):
-                # Late on, only those near a root are worth more steps, as at a double root.
-                if not len(active) or (done > 20 + 2 * self.system.decades and hopeless):
-                    break
-                units = self.units(points[active], reach[active])
-                residuals, matrix = self.linearise(points[active], units)
+            for done in range(iterations if len(active) else 0):
+                units = self.units(x.T, reach.T).T
+                residuals, matrix = self._linearise(x, units)
                 step = self._step(residuals, matrix, kinds[active])
-                hopeless = not (np.abs(residuals).max(axis=1) < _SLIGHT).any()
-                moving = np.isfinite(step).all(axis=1)
-                points[active[moving], : self.free] += (step * units)[moving]
+                # A step out of the domain of a logarithm or a root is half taken back.
+                defined = np.isfinite(step).all(axis=0)
+                last = np.where(defined, step * units, last / 2)
+                x[:free] += np.where(defined, last, -last)
                 # A species that no longer matters, and is still pushed down, is not coming back.
-                fading = (step < -0.9) & (np.abs(matrix).max(axis=1) < _SLIGHT) & self._solitary
-                strikes[active] = (strikes[active] + 1) * fading.any(axis=1)
-                moving &= strikes[active] < 3
+                fading = (step < -0.9) & (np.abs(matrix).max(axis=0) < _SLIGHT) & self._solitary
+                strikes = (strikes + 1) * fading.any(axis=0)
                 # A root at zero is approached for ever; one at infinity is no root.
-                ratio = np.abs(points[active, : self.free]) / reach[active]
-                lost = ((ratio < 1 / _LOST) | (ratio > _LOST)) & (reach[active] > 0)
-                relative = np.abs(step * units) > _NEARLY * np.abs(points[active, : self.free])
-                active = active[moving & (relative & ~lost).any(axis=1) & ~self._gone(lost)]
-            return self._accept(points, reach)
+                size = np.abs(x[:free])
+                lost = ((size < reach / _LOST) | (size > reach * _LOST)) & (reach > 0)
+                going = ((np.abs(last) > _NEARLY * size) & ~lost).any(axis=0) & (strikes < 3)
+                for members in self.community.groups if lost.any() else ():
+                    going &= ~lost[members].all(axis=0)
+                # Late on, only those near a root are worth more steps, as at a double root.
+                if done >= 20 + 2 * self.system.decades:
+                    going &= np.abs(residuals).max(axis=0) < _SLIGHT
+                if not going.all():
+                    points[active[~going]] = x.T[~going]
+                    kept = (
+                        each.compress(going, axis=-1) for each in (active, x, reach, strikes, last)
+                    )
+                    active, x, reach, strikes, last = kept
+                    if not len(active):
+                        break
+            points[active] = x.T
+            return self._accept(points, np.abs(starts[:, :free]))
 
     def polish(self, points: np.ndarray, iterations: int = 2) -> np.ndarray:
         """Take shortest Newton steps, which are safe where the Jacobian is singular."""
@@ -143,30 +174,28 @@ class RootFinder:
                 points[:, : self.free] += units * np.clip(step, -0.1, 0.1)
         return points
 
-    def _gone(self, lost: np.ndarray) -> np.ndarray:
-        """Which points have lost every state of some species."""
-        gone = np.zeros(len(lost), bool)
-        for members in self.community.groups:
-            gone |= lost[:, members].all(axis=1)
-        return gone
-
     def _step(self, residuals: np.ndarray, matrix: np.ndarray, kinds: np.ndarray) -> np.ndarray:
-        """One step of each point's kind, in the units of ``linearise``."""
-        step = np.empty((len(residuals), self.free))
-        damped = kinds == _DAMPED
-        if not damped.all():
-            step[~damped] = solve(matrix[~damped], -residuals[~damped])
-        if damped.any():
-            slopes, misses = matrix[damped], residuals[damped]
-            transposed = slopes.swapaxes(1, 2)
-            damping = _DAMPING * (misses**2).sum(axis=1)
-            damping += _LEAST_DAMPING * (slopes**2).sum(axis=(1, 2))
-            normal = transposed @ slopes + (damping[:, None, None] + TINY) * np.eye(self.free)
-            step[damped] = solve(normal, -(transposed @ misses[:, :, None])[:, :, 0])
-        low, high = np.where(self.signed, -2.0, -_FALL), np.where(self.signed, 2.0, _RISE)
-        excess = np.maximum(step / low, step / high).max(axis=1, keepdims=True)
-        shortened = step / np.maximum(excess, 1.0)
-        return np.where(kinds[:, None] == _SHORTENED, shortened, np.clip(step, low, high))
+        """One step of each kind, with arrays as ``_linearise`` has them. The kinds are sorted."""
+        step = np.empty(matrix.shape[1:])
+        clipped, damped = kinds.searchsorted([_CLIPPED, _DAMPED])
+        if damped:
+            plain = matrix[:, :, :damped].transpose(2, 0, 1)
+            step[:, :damped] = solve(plain, -residuals[:, :damped].T).T
+        if damped < len(kinds):
+            slopes, misses = matrix[:, :, damped:], residuals[:, damped:]
+            normal = np.einsum("ijn,ikn->jkn", slopes, slopes)
+            diagonal = np.einsum("jjn->jn", normal)
+            diagonal += _DAMPING * (misses**2).sum(axis=0) + _LEAST_DAMPING * diagonal.sum(0) + TINY
+            downhill = -np.einsum("ijn,in->nj", slopes, misses)
+            step[:, damped:] = solve(normal.transpose(2, 0, 1), downhill).T
+        low, high = self._step_limits
+        whole = step[:, :clipped]
+        whole /= np.maximum(whole / low, whole / high).max(axis=0, initial=1.0)
+        return np.minimum(np.maximum(step, low), high)
+
+    @cached_property
+    def _step_limits(self) -> np.ndarray:
+        return np.where(self.signed, [[-2.0], [2.0]], [[-_FALL], [_RISE]])[:, :, None]
 
     def _accept(self, points: np.ndarray, reach: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Finish the points that are nearly roots, and say which are this community's."""

@@ -35,6 +35,14 @@ def rational(value: float | Fraction) -> Any:
     return flint.fmpq(fraction.numerator, fraction.denominator)
 
 
+def as_float(number: Any) -> float:
+    """Round an exact number. Before python-flint 0.9, ``float`` refuses one."""
+    try:
+        return int(number.p) / int(number.q)
+    except OverflowError:
+        return math.inf if number > 0 else -math.inf
+
+
 def as_ratios(expressions: Sequence[Any], meanings: Mapping[Any, Polynomial]) -> list[Ratio]:
     """Write each expression in lowest terms, given a polynomial for each symbol."""
 
@@ -48,20 +56,20 @@ def as_ratios(expressions: Sequence[Any], meanings: Mapping[Any, Polynomial]) ->
         if node.is_Mul:
             return product(node.args)
         if isinstance(node, Choose):
-            return ratio(node.args[1] if _constant(ratio(node.args[0])) > 0 else node.args[2])
+            return ratio(node.args[1] if constant(ratio(node.args[0])) > 0 else node.args[2])
         parts = [ratio(part) for part in node.args]
         if node.is_Add:
             top, bottom = parts[0]
             for over, under in parts[1:]:
                 top, bottom = _lowest(top * under + over * bottom, bottom * under)
             return top, bottom
-        if node.is_Pow and (power := _constant(parts[1])).q == 1:
+        if node.is_Pow and (power := constant(parts[1])).q == 1:
             top, bottom = parts[0] if power >= 0 else parts[0][::-1]
             if abs(power) * max(top.total_degree(), bottom.total_degree()) > MAX_DEGREE:
                 raise NotRational
             if abs(power) <= MAX_DEGREE:
                 return _lowest(top ** abs(int(power.p)), bottom ** abs(int(power.p)))
-        return _evaluated(node, [float(_constant(part)) for part in parts])
+        return _evaluated(node, [as_float(constant(part)) for part in parts])
 
     def product(factors: Sequence[Any]) -> Ratio:
         # A zero factor, such as an absent species, removes whatever it multiplies.
@@ -92,7 +100,8 @@ def _lowest(top: Polynomial, bottom: Polynomial) -> Ratio:
     return top / lead, bottom / lead
 
 
-def _constant(ratio: Ratio) -> Any:
+def constant(ratio: Ratio) -> Any:
+    """The value of a ratio that holds no variable."""
     if not (ratio[0].is_constant() and ratio[1].is_constant()):
         raise NotRational
     return ratio[0](0, 0, 0, 0) / ratio[1](0, 0, 0, 0)
@@ -112,14 +121,35 @@ def real_roots(polynomial: Polynomial, variable: int) -> list[Any]:
     """Enclose each distinct real root of a polynomial in one variable, at flint's precision."""
     if polynomial.is_constant():
         return []
-    coefficients = [0] * (polynomial.degrees()[variable] + 1)
-    for powers, coefficient in polynomial.terms():
-        coefficients[powers[variable]] = coefficient
+    coefficients = _coefficients(polynomial, variable)
     if len(coefficients) == 2:
         return [flint.arb(-flint.fmpq(coefficients[0]) / coefficients[1])]
     roots = flint.fmpq_poly(coefficients).complex_roots()
     # flint proves a root real, and then makes its imaginary part exactly zero.
     return [root.real for root, _ in roots if root.imag.is_zero()]
+
+
+def roots_between(polynomial: Polynomial, variable: int, low: float, high: float) -> list[float]:
+    """The distinct real roots inside an interval."""
+    if polynomial.is_constant():
+        return []
+    # Descartes' rule shows cheaply that most have none. The map t → low + (high − low)/(1 + t)
+    # takes t > 0 onto the interval, and coefficients of one sign leave no positive root.
+    first, last = rational(low), rational(high)
+    scaled = flint.fmpq_poly(_coefficients(polynomial, variable))(
+        flint.fmpq_poly([first, last - first])
+    )
+    mapped = flint.fmpq_poly(scaled.coeffs()[::-1])(flint.fmpq_poly([1, 1]))
+    if len({each > 0 for each in mapped.numer().coeffs() if each}) < 2:
+        return []
+    return [x for x in map(float, real_roots(polynomial, variable)) if low < x < high]
+
+
+def _coefficients(polynomial: Polynomial, variable: int) -> list[Any]:
+    coefficients = [0] * (polynomial.degrees()[variable] + 1)
+    for powers, coefficient in polynomial.terms():
+        coefficients[powers[variable]] = coefficient
+    return coefficients
 
 
 def vanishes(polynomial: Polynomial, x: Any, y: Any) -> bool:
@@ -156,14 +186,21 @@ def turning_values(
 
 def as_text(polynomial: Polynomial, names: Sequence[str]) -> str:
     """Write ``polynomial = 0`` with the model's names."""
-    text, constant = "", 0.0
+    terms = []
     for powers, coefficient in (polynomial / polynomial.leading_coefficient()).terms():
-        value = float(coefficient)
         pairs = zip(names, powers, strict=False)
         factors = [name if power == 1 else f"{name}^{power}" for name, power in pairs if power]
+        terms.append((as_float(coefficient), factors))
+    return equation_text(terms)
+
+
+def equation_text(terms: Sequence[tuple[float, list[str]]]) -> str:
+    """Write that a sum is zero, given its terms' coefficients, the first positive, and factors."""
+    text, right = "", 0.0
+    for value, factors in terms:
         if not factors:
-            constant = -value
+            right = -value
             continue
         factors = factors if abs(value) == 1 else [f"{abs(value):.12g}", *factors]
         text += (" - " if value < 0 else " + ") + "*".join(factors)
-    return f"{text[3:]} = {constant:.12g}"
+    return f"{text[3:]} = {right:.12g}"

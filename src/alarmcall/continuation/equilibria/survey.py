@@ -1,10 +1,14 @@
 """All equilibria of all communities, at some settings of the varied parameters."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from alarmcall.continuation.equilibria.elimination import eliminate
+from alarmcall.continuation.equilibria.linear import solve_linear
 from alarmcall.continuation.equilibria.multistart import search
 from alarmcall.continuation.equilibria.roots import Roots
+from alarmcall.continuation.equilibria.starts import destinations
 from alarmcall.continuation.system import System
 from alarmcall.errors import InputError
 from alarmcall.models.communities import Community
@@ -15,23 +19,31 @@ Survey = dict[Community, list[Roots]]
 
 def survey(
     system: System,
-    settings: np.ndarray,
+    settings: np.ndarray | Mapping[Community, np.ndarray],
     rng: np.random.Generator,
     known: np.ndarray | None = None,
 ) -> Survey:
     """Solve each community exactly where that can be done, and search the others.
 
-    ``settings`` has a row for each setting. Communities go from small to large, so that each
-    search can start from the equilibria found so far, and from the whole points ``known``.
+    ``settings`` has a row for each setting, for all communities or for each of some. Communities
+    go from small to large, so that each search can start from the equilibria found so far, and
+    from the whole points ``known``.
     """
+    plan = (
+        settings if isinstance(settings, Mapping) else dict.fromkeys(system.communities, settings)
+    )
     pool = [np.empty((0, system.kernel.width)) if known is None else known]
     found: Survey = {}
-    for community in counted(system.communities, "finding equilibria", "communities"):
+    leads = None
+    for community, own in counted(plan.items(), "finding equilibria", "communities"):
         if not community.states:
-            roots = [Roots(setting[None], exact=True) for setting in settings]
+            roots = [Roots(setting[None], exact=True) for setting in own]
+        elif exact := eliminate(system, community, own) or solve_linear(system, community, own):
+            roots = exact
         else:
-            exact = eliminate(system, community, settings)
-            roots = exact or search(system, community, settings, np.vstack(pool), rng)
+            if leads is None:
+                leads = destinations(system, np.unique(np.vstack([*plan.values()]), axis=0), rng)
+            roots = search(system, community, own, np.vstack(pool), leads, rng)
         found[community] = roots
         pool.append(system.whole(community, np.vstack([each.points for each in roots])))
     return found

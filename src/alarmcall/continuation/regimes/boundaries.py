@@ -118,10 +118,12 @@ def _marks(
     edges = Edges.of(chart, [])
     count = len(edges.columns)
 
-    def tests(y: np.ndarray, tangents: np.ndarray, only: int = -1) -> tuple[np.ndarray, np.ndarray]:
+    def tests(
+        y: np.ndarray, tangents: np.ndarray, only: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         z = chart.outward(y)
         values, noise = [y[:, edges.columns] - edges.marks], [np.full((len(y), count), FLAT)]
-        if 0 <= only < count:
+        if only is not None and (only < count).all():
             return values[0], noise[0]
         if kind == "fold":
             # Both parameters turn at a cusp. At Bogdanov-Takens a second eigenvalue is zero.
@@ -135,9 +137,10 @@ def _marks(
             noise += [np.full((len(y), 2), SINGULAR), 10 * modes.noise[:, :1]]
         elif kind == "hopf":
             coefficients = np.full(len(y), np.nan)
-            for i in np.flatnonzero(chart.allows(y) & (z[:, -3] > 0)):
+            wanted = True if only is None else only == count
+            for i in np.flatnonzero(wanted & chart.allows(y) & (z[:, -3] > 0)):
                 value, word = first_lyapunov(system, community, z[i, shared], np.sqrt(z[i, -3]))
-                coefficients[i] = 0.0 if word == "degenerate" and len(y) > 20 else value
+                coefficients[i] = 0.0 if word == "degenerate" and only is None else value
             values, noise = [*values, coefficients[:, None]], [*noise, np.zeros((len(y), 1))]
         return np.hstack(values), np.hstack(noise)
 

@@ -14,7 +14,6 @@ import sympy as sp
 
 from alarmcall.continuation.chart import Chart, Charted, make_chart
 from alarmcall.continuation.equations import Equations, Kernel, kernel
-from alarmcall.continuation.stability import gross_rates
 from alarmcall.continuation.system import System
 from alarmcall.continuation.tolerances import SINGULAR, TINY
 from alarmcall.models.calculus import directional
@@ -43,7 +42,7 @@ def slope_sizes(
 ) -> np.ndarray:
     """The size against which each condition's change over ``units`` of the states is zero."""
     equations, own = system.equations(community), list(community.states)
-    sizes = gross_rates(system.kernel)(*equations.arguments(points))
+    sizes = equations.sizes(points)
     slopes = (np.abs(equations(points)[1][..., : len(own)]) * units[..., None, :]).sum(axis=-1)
     diagonal = sizes[..., system.size :][..., own] * units
     return slopes + diagonal + _LEAST_SLOPE * sizes[..., own] + TINY

@@ -8,6 +8,7 @@ import numpy as np
 from alarmcall.continuation.equations import solve
 from alarmcall.continuation.equilibria import polynomials as poly
 from alarmcall.continuation.equilibria.elimination import MAX_FREE_WORK, conditions, eliminate
+from alarmcall.continuation.equilibria.linear import rounded_solutions, solve_linear
 from alarmcall.continuation.equilibria.newton import RootFinder
 from alarmcall.continuation.equilibria.roots import Roots
 from alarmcall.continuation.system import System
@@ -47,6 +48,20 @@ def joined(sheets: list[Sheet]) -> Sheet:
     parts = zip(*((each.cells, each.points, each.continua) for each in sheets), strict=True)
     cells, points, continua = map(np.concatenate, parts)
     return Sheet(cells, points, continua, all(each.exact for each in sheets))
+
+
+def linear_sheet(system: System, community: Community, settings: np.ndarray) -> Sheet:
+    """Solve a linear community in every cell."""
+    sheets = []
+    for start in range(0, len(settings), _CHUNK):
+        part = settings[start : start + _CHUNK]
+        points, inside, doubtful = rounded_solutions(system, community, part)
+        sure = np.flatnonzero(inside & ~doubtful)
+        sheets.append(Sheet(start + sure, points[sure], np.empty(0, int), True))
+        if doubtful.any():
+            found = solve_linear(system, community, part[doubtful])
+            sheets.append(sheet_of(found or [], start + np.flatnonzero(doubtful)))
+    return joined(sheets)
 
 
 def eliminated_sheet(system: System, community: Community, settings: np.ndarray) -> Sheet | None:
@@ -130,7 +145,7 @@ def _roots(
     largest = max(abs(each) for each in polynomial.coeffs())
     with np.errstate(all="ignore"):
         for powers, coefficient in polynomial.terms():
-            term = float(coefficient / largest) * settings[:, 0] ** int(powers[2])
+            term = poly.as_float(coefficient / largest) * settings[:, 0] ** int(powers[2])
             term *= settings[:, 1] ** int(powers[3])
             values[int(powers[axis])] += term
             sizes[int(powers[axis])] += np.abs(term)

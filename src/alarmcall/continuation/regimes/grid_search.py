@@ -7,6 +7,7 @@ import numpy as np
 
 from alarmcall.continuation.equilibria.multistart import search
 from alarmcall.continuation.equilibria.newton import RootFinder
+from alarmcall.continuation.equilibria.starts import destinations
 from alarmcall.continuation.regimes.grid_roots import Sheet, sheet_of
 from alarmcall.continuation.system import System
 from alarmcall.continuation.tolerances import FLAT, NEARLY_SINGULAR, TINY
@@ -39,7 +40,8 @@ def searched_sheet(
     cells = (rows[:, None] * shape[1] + columns).ravel()
     continua = np.zeros(len(settings), bool)
     for first in (True, False, False):
-        found = sheet_of(search(system, community, settings[cells], known, rng), cells)
+        leads = destinations(system, settings[cells], rng)
+        found = sheet_of(search(system, community, settings[cells], known, leads, rng), cells)
         if first and len(found.continua) == len(cells):
             continua[:] = True
         continua[found.continua] = True

@@ -6,7 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from alarmcall.continuation.equilibria.elimination import eliminate
-from alarmcall.continuation.regimes.grid_roots import Sheet, eliminated_sheet, sheet_of
+from alarmcall.continuation.regimes.grid_roots import (
+    Sheet,
+    eliminated_sheet,
+    linear_sheet,
+    sheet_of,
+)
 from alarmcall.continuation.regimes.grid_search import searched_sheet
 from alarmcall.continuation.stability import singular_note, spectrum
 from alarmcall.continuation.system import System
@@ -51,6 +56,8 @@ def take_census(system: System, grid: tuple[int, int], rng: np.random.Generator)
     for i, community in enumerate(counted(system.communities, "mapping", "communities")):
         if not community.states:
             sheet: Sheet | None = Sheet(cells, settings, cells[:0], True)
+        elif system.is_linear(community):
+            sheet = linear_sheet(system, community, settings)
         else:
             sheet = eliminated_sheet(system, community, settings)
         if sheet is None and (found := eliminate(system, community, settings)):
