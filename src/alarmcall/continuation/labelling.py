@@ -63,7 +63,8 @@ def linearisation(
     system: System, dim: str, spectra: Sequence[tuple[Community, Spectrum]]
 ) -> dict[str, tuple]:
     """Label the eigenvalues and invasion rates of successive blocks of points."""
-    eigenvalues = stacked((each.ordered() for _, each in spectra), system.size)
+    modes = system.size - len(system.model.totals)
+    eigenvalues = stacked((each.ordered() for _, each in spectra), modes)
     blocks = []
     for community, each in spectra:
         rates = np.full((len(each.eigenvalues), len(system.species)), np.nan)

@@ -16,6 +16,7 @@ from alarmcall.continuation.tolerances import ROUNDING
 from alarmcall.models.calculus import gross
 from alarmcall.models.communities import Community
 from alarmcall.models.generated.codegen import numpy_function
+from alarmcall.models.totals.total import along_totals
 
 # A density too small to affect the residents, whose square is still far from underflow.
 _TRACE = 1e-60
@@ -72,28 +73,32 @@ def spectrum(
     """
     size, count, equations = system.size, len(points), system.equations(community)
     outputs, sizes = equations.outputs(points), equations.sizes(points)
-    own = len(community.states)
-    order, invaders = list(community.states), []
-    blocks = [(0, own)] * bool(own)
+    # Each conserved total takes away one of the residents' eigenvalues.
+    order, invaders = list(community.states[len(system.model.totals) :]), []
+    own = len(order)
+    blocks = [(0, own, community.states)] if own else []
     for species in community.absent:
         invaders.append(len(order))
         order += species.states
         if len(species.states) > 1 or not system.deflated[species.states[0]]:
-            blocks.append((invaders[-1], len(order)))
+            blocks.append((invaders[-1], len(order), species.states))
     # The rate is x·g, so its gradient is x·∇g + g. For an absent x that leaves g alone.
     eigenvalues, scale = outputs[:, order].astype(complex), sizes[:, order]
     with np.errstate(all="ignore"):
-        for first, end in blocks:
-            index = np.array(order[first:end])
+        for first, end, states in blocks:
+            index = np.array(states)
             matrices = outputs[:, size + index[:, None] * system.kernel.width + index]
             diagonal = sizes[:, size + index]
-            if end <= own:
-                factor = np.where(system.deflated[index], points[:, :own], 1.0)
+            if states is community.states:
+                factor = np.where(system.deflated[index], points[:, : len(index)], 1.0)
                 matrices, diagonal = factor[:, :, None] * matrices, np.abs(factor) * diagonal
+                if system.model.totals:
+                    values = zip(map(str, system.symbols), equations.arguments(points), strict=True)
+                    matrices = along_totals(system.model, dict(values), states, matrices)
                 if wanted is not None:
                     matrices[~wanted] = 0.0
-            values = eigenvalues[:, first:end] = _eigenvalues(matrices)
-            terms = np.abs(values) + diagonal
+            eigenvalues[:, first:end] = _eigenvalues(matrices)
+            terms = np.abs(eigenvalues[:, first:end]) + diagonal[:, : end - first]
             scale[:, first:end] = np.where(terms < np.inf, terms, 0.0).max(axis=1, keepdims=True)
     noise, singular = np.where(scale < np.inf, ROUNDING * scale, 0.0), np.zeros(count, bool)
     if not np.isnan(eigenvalues[:, own:]).any():
@@ -109,8 +114,8 @@ def spectrum(
         absent = [state for species in community.absent for state in species.states]
         rows = np.flatnonzero(singular & (eigenvalues.real[:, invaders] < 0).all(axis=1))
         together = _rare_growth(system, community, points[rows], absent)[:, None]
-        block = np.ix_(rows, np.array(invaders))
-        eigenvalues[block] = np.maximum(eigenvalues[block].real, together)
+        cells = np.ix_(rows, np.array(invaders))
+        eigenvalues[cells] = np.maximum(eigenvalues[cells].real, together)
     return Spectrum(eigenvalues, noise, own, tuple(invaders), singular)
 
 

@@ -16,6 +16,9 @@ from alarmcall.models.catalogue import ModelLike, load_model, model_recipe
 from alarmcall.models.communities import Community, Species, find_communities
 from alarmcall.models.generated.codegen import numpy_function
 from alarmcall.models.model import Model
+from alarmcall.models.preparation import prepare
+from alarmcall.models.totals.fixing import When
+from alarmcall.models.totals.total import can_hold_totals
 
 Ranges = Mapping[str, tuple[float, float]]
 
@@ -66,7 +69,8 @@ class System:
     @cached_property
     def communities(self) -> tuple[Community, ...]:
         """Every set of species that can be present, smallest first."""
-        return find_communities(self.model, self._probes)
+        found = find_communities(self.model, self._probes)
+        return tuple(each for each in found if can_hold_totals(self.model, each.states))
 
     @property
     def species(self) -> tuple[Species, ...]:
@@ -163,6 +167,8 @@ def make_system(
     vary: Ranges | None = None,
     *,
     varied: int = 0,
+    initial: Mapping[str, float] | None = None,
+    totals: When = "required",
 ) -> System:
     """Check a caller's model, values and ``varied`` ranges, and bind them together."""
     model = load_model(model)
@@ -172,7 +178,9 @@ def make_system(
         raise InputError(
             f"Vary exactly {count}, each as --vary p=0.5:5, or in vary={{'p': (0.5, 5)}}."
         )
-    ranges = {model.parameter_name(name): _span(str(name), ends) for name, ends in vary.items()}
+    spans = {str(name): _span(str(name), ends) for name, ends in vary.items()}
+    model = prepare(model, parameters, spans, initial, totals)
+    ranges = {model.parameter_name(name): span for name, span in spans.items()}
     if len(ranges) < varied:
         raise InputError("Vary two different parameters.")
     system = System(model, model.values(parameters), ranges)

@@ -12,6 +12,7 @@ CASES = reference("two_species_equilibria")["cases"]
 def method(request, monkeypatch):
     if request.param == "searched":
         monkeypatch.setattr(survey, "eliminate", lambda *_: None)
+        monkeypatch.setattr(survey, "solve_linear", lambda *_: None)
     return request.param
 
 
@@ -89,7 +90,7 @@ def test_bounds_limit_the_search_and_may_admit_negative_states(method):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_the_search_finds_the_linear_solution_of_every_lotka_volterra_community(seed):
+def test_the_linear_solution_of_every_lotka_volterra_community_is_found(seed, method):
     rng = np.random.default_rng(seed)
     a, units = rng.uniform(0, 1.3, (4, 4)) + 0.3 * np.eye(4), 10.0 ** rng.integers(-3, 6, 4)
     terms = [" - ".join(f"{a[i, j] / units[j]:.17g}*x{j}" for j in range(4)) for i in range(4)]
@@ -100,7 +101,7 @@ def test_the_search_finds_the_linear_solution_of_every_lotka_volterra_community(
         x[present] = np.linalg.solve(a[np.ix_(present, present)], np.ones(len(present)))
         expected += [tuple(x.round(7))] * bool((x[present] > 0).all())
     assert sorted(map(tuple, (found.density.values / units).round(7))) == sorted(expected)
-    assert found.attrs["method"] == "searched"
+    assert found.attrs["method"] == method
 
 
 def test_stages_and_dependent_states_are_recognised_without_being_declared():

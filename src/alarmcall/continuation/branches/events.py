@@ -63,7 +63,8 @@ def find_events(system: System, community: Community, curve: Curve) -> list[Even
     edges = Edges.of(chart, [members[0] for members in community.groups])
     count = len(edges.columns)
     # The order is that of exactness, for the first zero of a place gives its point.
-    roles = ["edge"] * count + ["invader"] * len(community.absent) + ["resident"] * own
+    residents = own - len(system.model.totals)
+    roles = ["edge"] * count + ["invader"] * len(community.absent) + ["resident"] * residents
 
     tilt = np.inf if curve.upright else SHARP
 
@@ -75,9 +76,9 @@ def find_events(system: System, community: Community, curve: Curve) -> list[Even
         values[:, -1], noise[:, -1] = tangents[:, -1], tilt
         rows = slice(None) if only is None else (only >= count) & (only < len(roles))
         if len(z := chart.outward(y[rows])):
-            wanted = None if only is None else only[rows] >= len(roles) - own
+            wanted = None if only is None else only[rows] >= len(roles) - residents
             found = spectrum(system, community, z, wanted)
-            modes = [*found.invaders, *range(own)]
+            modes = [*found.invaders, *range(residents)]
             values[rows, count:-1] = found.eigenvalues.real[:, modes]
             noise[rows, count:-1] = found.noise[:, modes]
         return values, noise
@@ -94,7 +95,7 @@ def find_events(system: System, community: Community, curve: Curve) -> list[Even
         spectral = [zero for zero in zeros if count <= zero.test < len(roles)]
         smooth = {zero.test - count for zero in spectral if not zero.abrupt}
         invaders = tuple(each for i, each in enumerate(community.absent) if i in smooth)
-        modes = [i for i in range(own) if i + len(community.absent) in smooth]
+        modes = [i for i in range(residents) if i + len(community.absent) in smooth]
         turning = np.zeros(len(modes))
         if modes and own > 1:
             there = spectrum(system, community, point[None])

@@ -64,7 +64,7 @@ def trace_diagram(system: System, engine: Engine, rng: np.random.Generator) -> T
             raise
         specials, gaps = special_points(atlas), [str(error)]
     branches = cut(system, atlas.tracks, specials)
-    notes = audit.notes()
+    notes = [*system.model.notes, *audit.notes()]
     for branch in branches:
         if spectrum(system, branch.community, branch.points[1:-1:5]).singular.any():
             notes.append(singular_note(branch.community))

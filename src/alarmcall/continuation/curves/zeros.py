@@ -27,7 +27,7 @@ _GRID = np.linspace(-1, 1, 16)
 _USUAL_NOISE = 1e-2
 # Noise is measured by a push this large, and taken to be this many times what was measured.
 _PUSH, _NOISE_MARGIN = 1e-6, 8
-# The rounding error of the parameter, in the chart's units.
+# The rounding error of a coordinate, in the chart's units. No point is known better.
 _NUDGE = 2e-15
 # Two zeros are on one pass of a curve if they are this close along it, or this nearly parallel.
 _SAME_PASS, _PARALLEL = 1e-3, 0.9999
@@ -117,7 +117,7 @@ def find_zeros(curve: Curve, tests: Tests) -> list[Zero]:
         if zero is None or not _is_exact(zero):
             first = None if zero is None else (zero, arc)
             zero = _already_located(zeros, tests, bracket) or _locate(curve, tests, bracket, first)
-        zeros.append(replace(zero, error=max(zero.error, bracket.blur)))
+        zeros.append(replace(zero, error=max(zero.error, bracket.blur, _NUDGE)))
     return sorted(_repositioned(curve, zeros), key=lambda zero: zero.position)
 
 

@@ -18,6 +18,7 @@ def equilibria(
     model: ModelLike,
     *,
     parameters: Mapping[str, float] | None = None,
+    initial: Mapping[str, float] | None = None,
     seed: int = 0,
     progress: bool = False,
 ) -> xr.Dataset:
@@ -33,6 +34,9 @@ def equilibria(
         A built-in name, a path or a ``Model``.
     parameters
         Values to use in place of the model's defaults.
+    initial
+        Values of states, laid over the model's own. They fix any conserved total.
+        Without them, or a total among ``parameters``, the continua of all totals are reported.
     seed
         Seeds the search.
     progress
@@ -51,7 +55,7 @@ def equilibria(
     >>> found.stability.values.tolist()
     ['stable', 'unstable', 'stable']
     """
-    system = make_system(model, parameters)
+    system = make_system(model, parameters, initial=initial, totals="asked")
     with reporting(progress):
         surveyed = survey(system, np.empty((1, 0)), generator(seed))
     found = {community: roots for community, (roots,) in surveyed.items()}
@@ -82,5 +86,6 @@ def equilibria(
     }
     attrs = provenance("equilibria", system.recipe() | {"seed": seed})
     attrs |= {"model": system.model.name, "method": "exact" if exact else "searched"}
-    attrs["notes"] = "\n".join(singular_note(c) for c, each in spectra if each.singular.any())
+    notes = [singular_note(c) for c, each in spectra if each.singular.any()]
+    attrs["notes"] = "\n".join([*system.model.notes, *notes])
     return xr.Dataset(data, coordinates(system), attrs)

@@ -37,6 +37,7 @@ def regimes(
     vary: Ranges,
     *,
     parameters: Mapping[str, float] | None = None,
+    initial: Mapping[str, float] | None = None,
     grid: int | Sequence[int] = 100,
     curves: bool = True,
     engine: str | None = None,
@@ -56,6 +57,8 @@ def regimes(
         The two parameters and their ranges. The first runs across the map.
     parameters
         Values to use in place of the model's defaults.
+    initial
+        Values of states, laid over the model's own. They fix any conserved total.
     grid
         The number of cells along both parameters, or along each.
     curves
@@ -79,7 +82,7 @@ def regimes(
     >>> found.outcome.sel(p=1.5, b=0.08, method="nearest").item()
     'one species with an Allee threshold'
     """
-    system = make_system(model, parameters, vary, varied=2)
+    system = make_system(model, parameters, vary, varied=2, initial=initial)
     cells, rng = _grid(grid), generator(seed)
     tracer = choose_engine(engine) if curves else None
     gaps: list[str] = []
@@ -92,7 +95,10 @@ def regimes(
         except ComputationError as error:
             gaps.append(str(error))
     boundaries: list[Boundary] = []
-    unexplained, notes = np.zeros(census.continuum.shape, bool), census.notes
+    unexplained, notes = (
+        np.zeros(census.continuum.shape, bool),
+        [*system.model.notes, *census.notes],
+    )
     if cartographer:
         boundaries, notes = cartographer.boundaries, notes + cartographer.stalls()
         unexplained, minor = cartographer.unexplained_cells()
