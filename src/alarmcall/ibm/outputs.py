@@ -19,7 +19,7 @@ _IN_RUNS = (
     *("network_cycle", "snapshot_cycle", "prey_state"),
     *(f"{kind}_{part}" for kind in ("prey", "predator") for part in ("x", "y", "heading", "index")),
 )
-_IN_DESIGNS = ("census", "series", "networks", "outputs")
+_IN_DESIGNS = ("census", "series", "networks")
 _TAKEN = {*COUNTS, *GROUPS, *NETWORK, *LABELS, *_IN_RUNS, *_IN_DESIGNS}
 
 

@@ -6,7 +6,7 @@ import xarray as xr
 
 import alarmcall
 from alarmcall import ComputationError, InputError
-from alarmcall.ibm.ensembles import earlier, running
+from alarmcall.ibm.ensembles import changes, running
 from alarmcall.ibm.schedules import variant
 
 
@@ -207,7 +207,7 @@ def test_after_an_upgrade_a_few_old_runs_are_checked_and_all_kept(
     alarmcall.ensemble(design(), path, workers=1)
     old = set(seeds_run)
     seeds_run.clear()
-    monkeypatch.setattr(earlier, "fingerprint", lambda: "a later release")
+    monkeypatch.setattr(changes, "fingerprint", lambda: "a later release")
     alarmcall.ensemble(design(replicates=4), path, workers=1)
     assert np.isin(seeds_run, list(old)).tolist() == [True] * 3 + [False] * 2
 

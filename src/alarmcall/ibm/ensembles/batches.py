@@ -27,10 +27,12 @@ def _record(model: str | IndividualModel, layout: Layout, run: Run) -> bytes:
         run.seed,
         group_cycles=_when(GROUPS, layout),
         network_cycles=_when(NETWORK, layout),
+        last_outputs=layout.own,
+        series_outputs=[name for name in layout.own if name in layout.series],
     )
     if outcome.stopped:
         raise ComputationError(outcome.stopped)
-    measured = outcome.counts | outcome.groups | outcome.network
+    measured = outcome.counts | outcome.groups | outcome.network | outcome.outputs
     end = len(outcome.counts["prey"])
     record = layout.blank(1)
     record["key"], record["replicate"] = np.void(run.key), run.replicate

@@ -12,15 +12,15 @@ from alarmcall.datasets.blocks import block_shape, blocks
 from alarmcall.datasets.netcdf import writing
 from alarmcall.datasets.provenance import provenance
 from alarmcall.errors import ComputationError
-from alarmcall.ibm.ensembles.layouts import SERIES, Layout
+from alarmcall.ibm.ensembles.layouts import Layout
 from alarmcall.ibm.ensembles.plans import Plan
 from alarmcall.ibm.ensembles.saved import KIND, PlanCheckpoint
 from alarmcall.ibm.ensembles.simulators import fingerprint
-from alarmcall.ibm.variables import COUNTS, GROUPS, NETWORK
+from alarmcall.ibm.outputs import describe_outputs
+from alarmcall.ibm.variables import COUNTS, GROUPS, NETWORK, SERIES
 
 _BLOCK_BYTES = 1_000_000
 _MISSING_COUNT = -1
-_ABOUT = COUNTS | GROUPS | NETWORK
 
 
 def runs_per_block(layout: Layout) -> int:
@@ -56,13 +56,14 @@ def _attributes(plan: Plan, failed: int) -> dict[str, Any]:
         "complete": int(not failed),
         "failed_runs": failed,
         "fingerprint": fingerprint(),
-        **({} if design.simulator.built_in else {"processes": _processes(plan)}),
+        **({} if design.simulator.built_in else _own_code(plan)),
     }
 
 
-def _processes(plan: Plan) -> str:
+def _own_code(plan: Plan) -> dict[str, str]:
     model = plan.design.simulator.model
-    return json.dumps(model.describe(model.parameters(plan.settings[0])))
+    processes = model.describe(model.parameters(plan.settings[0]))
+    return {"processes": json.dumps(processes), "code": plan.signature.digest}
 
 
 def _define(cube: Any, plan: Plan, *, with_errors: bool) -> None:
@@ -89,10 +90,11 @@ def _define(cube: Any, plan: Plan, *, with_errors: bool) -> None:
         variable.set_var_chunk_cache(size=1, nelems=1)
         variable.setncatts(about | ({"coordinates": auxiliary} if auxiliary else {}))
 
+    described = COUNTS | GROUPS | NETWORK | describe_outputs(plan.design.simulator.model.outputs)
     for name in plan.layout.names:
         source = name.removesuffix(SERIES)
         when = "in the last cycle" if source == name else "in each cycle"
-        about = _ABOUT[source] | {"long_name": f"{_ABOUT[source]['long_name']}, {when}"}
+        about = described[source] | {"long_name": f"{described[source]['long_name']}, {when}"}
         if source in COUNTS:
             add(name, "i4", about, fill_value=_MISSING_COUNT)
         else:

@@ -16,15 +16,12 @@ from alarmcall.datasets.blocks import blocks
 from alarmcall.datasets.lazy import open_lazily
 from alarmcall.datasets.provenance import recipe_of
 from alarmcall.errors import InputError
-from alarmcall.ibm.ensembles.batches import attempt
+from alarmcall.ibm.ensembles.changes import REMEDY, Source, must_be_rerun
 from alarmcall.ibm.ensembles.cubes import runs_per_block
-from alarmcall.ibm.ensembles.layouts import SERIES, last_cycle
+from alarmcall.ibm.ensembles.layouts import last_cycle
 from alarmcall.ibm.ensembles.plans import Plan, point_values
 from alarmcall.ibm.ensembles.saved import KIND, PlanCheckpoint
-from alarmcall.ibm.ensembles.simulators import fingerprint
-
-_SPOT_CHECKS = 3
-_REMEDY = "Choose another output, or give --overwrite (overwrite=True)."
+from alarmcall.ibm.variables import SERIES
 
 
 @dataclass(frozen=True)
@@ -35,6 +32,13 @@ class StoredCube:
     cube: xr.Dataset
     numbers: NDArray[np.intp]
     usable: NDArray[np.bool_]
+
+    def source(self, path: Path) -> Source:
+        def read(numbers: NDArray[np.intp]) -> Iterator[tuple[int, np.ndarray]]:
+            return self.records(self.usable & np.isin(self.numbers, numbers))
+
+        made_by, code = (self.cube.attrs.get(name, "") for name in ("fingerprint", "code"))
+        return Source(path, np.unique(self.numbers[self.usable]), read, made_by, code)
 
     def records(self, wanted: NDArray[np.bool_]) -> Iterator[tuple[int, np.ndarray]]:
         """Yield the number and record of each cell that is marked in ``wanted``."""
@@ -59,11 +63,15 @@ class StoredCube:
 
 @dataclass(frozen=True)
 class Earlier:
-    """All earlier work. ``finished`` says that the output is this design's cube already."""
+    """All earlier work. ``finished`` says that the output is this design's cube already.
+
+    The runs of the ``edited`` sources count as done only once each has come out the same again.
+    """
 
     checkpoint: PlanCheckpoint
     cubes: list[StoredCube]
     finished: bool
+    edited: list[Source]
 
     @property
     def done(self) -> NDArray[np.bool_]:
@@ -79,38 +87,47 @@ def earlier_work(
 ) -> Iterator[Earlier]:
     """Find what need not be run, and refuse to destroy other work. Nothing is written."""
     with ExitStack() as stack:
-        cubes, finished = [], False
+        cubes, edited, finished = [], [], False
         if not overwrite and output.exists() and output.stat().st_size:
             try:
                 stored = _stored(stack, output, plan)
                 _refuse_loss(stored, output)
-                _refuse_changed_model(stored, output)
+                edited += must_be_rerun(plan, stored.source(output))
             except InputError as error:
-                raise InputError(f"{error} {_REMEDY}") from None
+                raise InputError(f"{error} {REMEDY}") from None
             cubes.append(stored)
-            finished = _is_finished(stored)
+            finished = _is_finished(stored) and not edited
         for path in reuse:
             cubes.append(_stored(stack, path, plan))
-            _refuse_changed_model(cubes[-1], path)
-        yield Earlier(_checkpoint(plan, checkpoint_path(output), overwrite), cubes, finished)
+            edited += must_be_rerun(plan, cubes[-1].source(path))
+        checkpoint, doubted = _checkpoint(plan, checkpoint_path(output), overwrite)
+        yield Earlier(checkpoint, cubes, finished, edited + doubted)
 
 
-def _checkpoint(plan: Plan, path: Path, overwrite: bool) -> PlanCheckpoint:
+def _checkpoint(plan: Plan, path: Path, overwrite: bool) -> tuple[PlanCheckpoint, list[Source]]:
     checkpoint = PlanCheckpoint(path, plan)
     checkpoint.find_runs()
     if checkpoint.foreign and not overwrite:
         raise InputError(
             f"'{path}' holds {checkpoint.foreign:,} runs of an unfinished ensemble of another "
-            f"design, which would be lost. {_REMEDY}"
+            f"design, which would be lost. {REMEDY}"
         )
-    if not _trusted(plan, checkpoint.made_by) and checkpoint.saved.any():
-        numbers = _spread_over(checkpoint.saved)
-        saved = zip(numbers, checkpoint.records(numbers), strict=True)
-        if not all(_comes_out_equal(plan, *each) for each in saved):
-            if not overwrite:
-                raise InputError(f"{_changed(path)} {_REMEDY}")
-            return PlanCheckpoint(path, plan)
-    return checkpoint
+
+    def read(numbers: NDArray[np.intp]) -> Iterator[tuple[int, np.ndarray]]:
+        return zip(numbers.tolist(), checkpoint.records(numbers), strict=True)
+
+    saved = np.flatnonzero(checkpoint.saved)
+    try:
+        edited = must_be_rerun(plan, Source(path, saved, read, checkpoint.made_by, checkpoint.code))
+    except InputError as error:
+        if not overwrite:
+            raise InputError(f"{error} {REMEDY}") from None
+        return PlanCheckpoint(path, plan), []
+    if not len(saved) or (edited and overwrite):
+        # New runs must not go under the name of other code.
+        checkpoint.offsets[:], checkpoint.end = 0, 0
+        return checkpoint, []
+    return checkpoint, edited
 
 
 def _stored(stack: ExitStack, path: Path, plan: Plan) -> StoredCube:
@@ -174,41 +191,4 @@ def _is_finished(stored: StoredCube) -> bool:
         stored.cube.attrs["recipe"] == json.dumps(plan.design.recipe())
         and stored.numbers.shape == tuple(plan.design.sizes.values())
         and bool(stored.usable.all())
-    )
-
-
-def _refuse_changed_model(stored: StoredCube, path: Path) -> None:
-    if _trusted(stored.plan, stored.cube.attrs.get("fingerprint")) or not stored.usable.any():
-        return
-    wanted = np.zeros(stored.usable.shape, bool)
-    wanted.flat[_spread_over(stored.usable)] = True
-    if not all(_comes_out_equal(stored.plan, *each) for each in stored.records(wanted)):
-        raise InputError(_changed(path))
-
-
-def _trusted(plan: Plan, made_by: str | None) -> bool:
-    """The fingerprint does not cover a user's own processes."""
-    return plan.design.simulator.built_in and made_by == fingerprint()
-
-
-def _spread_over(marked: NDArray[np.bool_]) -> NDArray[np.intp]:
-    places = np.flatnonzero(marked)
-    return np.unique(places[np.linspace(0, len(places) - 1, _SPOT_CHECKS).astype(int)])
-
-
-def _comes_out_equal(plan: Plan, number: int, record: np.ndarray) -> bool:
-    outcome = attempt(plan.design.simulator.model, plan.layout, plan.run(number))
-    if isinstance(outcome, str):
-        return False
-    again = np.frombuffer(outcome, plan.layout.dtype)[0]
-    return all(
-        np.allclose(again[part], record[part], rtol=1e-12, atol=0, equal_nan=True)
-        for part in ("last", "series")
-    )
-
-
-def _changed(path: Path) -> str:
-    return (
-        f"The runs in '{path}' come out differently now, so the model or a library has changed "
-        "and old runs cannot be mixed with new."
     )

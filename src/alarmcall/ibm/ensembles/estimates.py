@@ -52,6 +52,8 @@ def estimate_ensemble(
         plan = make_plan(read_design(design))
         with earlier_work(plan, path, as_paths(reuse, "reuse"), overwrite=overwrite) as earlier:
             todo = np.flatnonzero(~earlier.done)
+            for source in earlier.edited:
+                todo = np.union1d(todo, source.numbers)
     seconds = _seconds_per_run(plan, todo)
     return {
         "dimensions": plan.design.sizes,

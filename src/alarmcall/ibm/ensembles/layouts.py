@@ -10,11 +10,11 @@ import numpy as np
 from alarmcall.batch.seeds import KEY_BYTES, Value
 from alarmcall.errors import InputError, shorten, unknown_name
 from alarmcall.ibm.ensembles.simulators import Simulator
-from alarmcall.ibm.variables import COUNTS, GROUPS, NETWORK
-
-SERIES = "_series"
+from alarmcall.ibm.variables import COUNTS, GROUPS, NETWORK, SERIES
 
 MAX_RECORD_BYTES = 256_000_000
+#: Two records of one run agree to this share. Another processor may round a mean differently.
+ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,11 @@ class Layout:
     def names(self) -> list[str]:
         """The variables as the cube calls them."""
         return [*self.last, *(name + SERIES for name in self.series)]
+
+    @property
+    def own(self) -> list[str]:
+        """The outputs of a variant that are kept."""
+        return [name for name in self.last if name not in COUNTS | GROUPS | NETWORK]
 
     @cached_property
     def dtype(self) -> np.dtype[np.void]:
@@ -57,6 +62,7 @@ def read_record(given: Any, simulator: Simulator) -> list[str]:
             f"not {shorten(repr(given))}."
         )
     choices = ["census", "series", "networks"]
+    choices += [name + end for name in simulator.model.outputs for end in ("", SERIES)]
     choices += [name + SERIES for name in (*_census(simulator), *NETWORK)]
     for item in items:
         if not isinstance(item, str) or item not in choices:
@@ -68,10 +74,11 @@ def layout_for(
     record: list[str], simulator: Simulator, settings: Iterable[Mapping[str, Value]]
 ) -> Layout:
     """Decide what a design's runs keep."""
-    last = (*_census(simulator), *(NETWORK if "networks" in record else ()))
+    own = [name for name in simulator.model.outputs if name in record or name + SERIES in record]
+    last = (*_census(simulator), *(NETWORK if "networks" in record else ()), *own)
     series = tuple(
         name
-        for name in (*COUNTS, *GROUPS, *NETWORK)
+        for name in (*COUNTS, *GROUPS, *NETWORK, *own)
         if name + SERIES in record or ("series" in record and name in COUNTS)
     )
     length = last_cycle(simulator, settings) + 1 if series else 0

@@ -16,6 +16,7 @@ from alarmcall.errors import InputError
 from alarmcall.ibm.ensembles.designs import Design
 from alarmcall.ibm.ensembles.layouts import Layout, layout_for
 from alarmcall.ibm.ensembles.sampling import Coordinates, numbered
+from alarmcall.ibm.signatures import Signature, signature
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class Plan:
     settings: list[dict[str, Value]]
     keys: list[bytes]
     setting_at: NDArray[np.intp]
+    #: Taken before any run, since a process may change the values that it closes over.
+    signature: Signature
 
     @property
     def runs(self) -> int:
@@ -81,7 +84,8 @@ def make_plan(design: Design) -> Plan:
     if layout.series:
         labels.coords["cycle"] = numbered("cycle", layout.length, "cycle (0 is the start)")
     at = np.array(setting_at).reshape(tuple(sizes.values()))
-    return Plan(design, layout, labels, settings, list(numbers), at)
+    code = signature(simulator.model, layout.own)
+    return Plan(design, layout, labels, settings, list(numbers), at, code)
 
 
 def point_values(

@@ -13,6 +13,7 @@ from alarmcall.datasets.lazy import open_lazily
 from alarmcall.datasets.provenance import recipe_of, require_kind
 from alarmcall.datasets.selection import select_labels
 from alarmcall.errors import ComputationError, InputError
+from alarmcall.ibm.ensembles.layouts import ROUNDING
 from alarmcall.ibm.ensembles.saved import KIND
 from alarmcall.ibm.observation import Cycles
 from alarmcall.ibm.runs import run
@@ -60,12 +61,14 @@ def replay(
         snapshots=snapshots,
         groups=groups,
     )
-    for name in COUNTS:
-        if name in cell and np.isfinite(cell[name]) and again[name].values[-1] != cell[name]:
+    for name in (*COUNTS, *(get_model(model).outputs if model else ())):
+        if name not in cell or not np.isfinite(cell[name]):
+            continue
+        if not np.isclose(again[name].values[-1], cell[name], rtol=ROUNDING, atol=0):
             raise ComputationError(
-                f"The replay ends with {name} = {again[name].values[-1]}, but the cube has "
-                f"{int(cell[name])}. The model or a library has changed. The cube was made with "
-                f"{cell.attrs.get('versions')}."
+                f"The replay ends with {name} = {again[name].values[-1]:.12g}, but the cube has "
+                f"{float(cell[name]):.12g}. The model or a library has changed. The cube was "
+                f"made with {cell.attrs.get('versions')}."
             )
     return again
 

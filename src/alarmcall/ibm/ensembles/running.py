@@ -20,6 +20,7 @@ from alarmcall.datasets.lazy import open_lazily
 from alarmcall.datasets.netcdf import load
 from alarmcall.errors import IncompleteWarning, InputError, shorten
 from alarmcall.ibm.ensembles.batches import attempt
+from alarmcall.ibm.ensembles.changes import rerun
 from alarmcall.ibm.ensembles.cubes import write_cube
 from alarmcall.ibm.ensembles.designs import read_design
 from alarmcall.ibm.ensembles.earlier import earlier_work
@@ -80,7 +81,8 @@ def ensemble(
 
     With ``output``, runs are saved as they finish and the same call resumes. A design with more
     levels or replicates extends the cube that is there. Anything else at ``output`` is refused
-    unless ``overwrite`` is set. ``reuse`` names other cubes to take shared runs from.
+    unless ``overwrite`` is set. ``reuse`` names other cubes to take shared runs from. If a
+    variant's code was edited, its old runs are kept only if every one comes out the same again.
 
     ``workers`` is the number of local processes: all cores by default, and with 1 the runs are
     made in this process. ``scheduler`` is the address of a Dask scheduler, a ``Client`` or a
@@ -136,9 +138,12 @@ def build_cube(
             if progress and len(todo) < plan.runs:
                 say(f"{plan.runs - len(todo):,} of {plan.runs:,} runs are done already.")
             # The workers come first, so that a wrong address leaves no files behind.
-            crew = Crew(
-                stack, _job(plan), min(workers, len(todo)), scheduler if len(todo) else None
-            )
+            work = len(todo) + sum(len(source.numbers) for source in earlier.edited)
+            crew = Crew(stack, _job(plan), min(workers, work), scheduler if work else None)
+            for source in earlier.edited:
+                rerun(plan, source, crew, progress)
+                if source.path == checkpoint.path:
+                    checkpoint.restamp()
             stack.enter_context(closing(checkpoint)).open()
             for stored in earlier.cubes:
                 for number, record in stored.records(stored.usable):
@@ -154,7 +159,7 @@ def build_cube(
         stack.close()
         write_cube(output, checkpoint, failures)
         checkpoint.path.unlink()
-    return Report(plan, len(todo), failures)
+    return Report(plan, min(work, plan.runs), failures)
 
 
 def check_output(output: Path, design: Any) -> None:

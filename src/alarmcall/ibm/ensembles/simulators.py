@@ -11,13 +11,7 @@ from alarmcall.batch.jobs import fingerprint_of
 from alarmcall.batch.seeds import Value
 from alarmcall.errors import InputError, unknown_name
 from alarmcall.ibm.schedules import MODELS, IndividualModel, get_model
-
-# A parameter becomes a coordinate, so it cannot share a name with these.
-_RESERVED = (
-    *("scenario", "replicate", "cycle", "repeat", "trajectory", "step", "sample", "matrix"),
-    *("factor", "factor_lower", "factor_upper", "factor_levels", "factor_jump"),
-    *("seed", "extinct", "failed", "error"),
-)
+from alarmcall.ibm.variables import LABELS
 
 
 @dataclass(frozen=True)
@@ -54,7 +48,7 @@ class Simulator:
     def levels(self, name: str, given: list[Any], where: str) -> list[Value]:
         """Return each level in the parameter's own type, or refuse it."""
         self.require(name)
-        if name in _RESERVED:
+        if name in LABELS:
             raise InputError(f"A cube uses the name '{name}' itself. Rename that parameter.")
         try:
             levels = [self.model.table[name].check(level) for level in given]
