@@ -18,6 +18,8 @@ MARGIN = 0.15
 # A curve this many times beyond the largest known value is taken to go to infinity.
 FAR = 1e6
 
+# Rounding would leave 1e-19 where a signed value is zero. Below this it is set to zero.
+_NOUGHT = 1e-15
 # A parameter's range is about this long in the chart, unless it would need a larger gain.
 _RANGE_LENGTH, _MAX_GAIN = 4.0, 30.0
 # The least scale of a parameter, as a share of its range, and of a state, as a share of its
@@ -47,6 +49,12 @@ class Chart:
         """From the chart's units to the model's."""
         with np.errstate(over="ignore"):
             return self.centre + self.scale * np.sinh(y / self.gain)
+
+    def tidied(self, y: np.ndarray) -> np.ndarray:
+        """The same, but a parameter or a signed state that is off zero only by rounding is zero."""
+        signed = self.limits[0] < 0
+        signed[-self.varied :] = True
+        return self.outward(np.where(signed & (np.abs(y) < _NOUGHT), 0.0, y))
 
     def stretch(self, y: np.ndarray) -> np.ndarray:
         """dz/dy."""

@@ -11,7 +11,7 @@ import sympy as sp
 
 from alarmcall.continuation.equations import Equations, Kernel, kernel
 from alarmcall.errors import InputError, finite_number, shorten
-from alarmcall.models.calculus import is_linear, per_capita
+from alarmcall.models.calculus import exponents, is_linear, per_capita
 from alarmcall.models.catalogue import ModelLike, load_model, model_recipe
 from alarmcall.models.communities import Community, Species, find_communities
 from alarmcall.models.generated.codegen import numpy_function
@@ -24,6 +24,8 @@ Ranges = Mapping[str, tuple[float, float]]
 
 # A range narrower than this share of its ends leaves too few digits to step through it.
 _NARROWEST = 1e-7
+# Beyond this exponent, an exponential or its inverse is below 1e-11 of an ordinary term.
+_SATURATED = 25.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,11 +113,20 @@ class System:
             self._linear[community] = plain and is_linear(conditions, present, absent)
         return self._linear[community]
 
+    def probes(self, community: Community) -> np.ndarray:
+        """Random points of a community, at every scale that the model might use."""
+        order = [*self.model.states, *self.values]
+        return self._probes[:, [*community.states, *map(order.index, self.ranges)]]
+
+    def is_saturated(self, community: Community, points: np.ndarray) -> np.ndarray:
+        """Where some exponential is so small or large that it, or all else, is lost in rounding."""
+        powers = exponents(self.kernel.expressions, set(self.symbols[: self.size]))
+        values = numpy_function(powers, self.symbols)(*self.equations(community).arguments(points))
+        return np.asarray((np.abs(values) > _SATURATED).any(axis=-1))
+
     def is_hopeless(self, community: Community) -> bool:
         """Whether some member only ever dies or only grows, whatever the densities."""
-        order = [*self.model.states, *self.values]
-        columns = [*community.states, *map(order.index, self.ranges)]
-        residuals, matrix = self.equations(community)(self._probes[:, columns])
+        residuals, matrix = self.equations(community)(self.probes(community))
         constant = (matrix[:, :, : len(community.states)] == 0).all(axis=(0, 2))
         if not constant.any():
             return False
@@ -150,6 +161,9 @@ class System:
         states = 10 ** (reach * rng.uniform(-1, 1, (count, self.size)))
         low, high = self.limits[:, : self.size]
         states *= np.where(low < 0, rng.choice([-1, 1], states.shape), 1)
+        # Logarithms and roots of many states have a value only if all are positive, or all large.
+        states[::4] = np.abs(states[::4])
+        states[::8] = 10 ** reach[::8] * rng.uniform(1, 3, states[::8].shape)
         # Never on a bound, where a model of fractions such as M/(1 − C) may have a pole.
         shares = rng.uniform(0.01, 0.99, states.shape)
         with np.errstate(invalid="ignore"):
@@ -184,7 +198,10 @@ def make_system(
     if len(ranges) < varied:
         raise InputError("Vary two different parameters.")
     system = System(model, model.values(parameters), ranges)
-    rates = numpy_function(model.rates, model.symbols)(*system._probes.T)
+    probes = system._probes.copy()
+    for state, value in model.initial.items():
+        probes[0, model.states.index(state)] = value
+    rates = numpy_function(model.rates, model.symbols)(*probes.T)
     for state, defined in zip(model.states, np.isfinite(rates).any(axis=0), strict=True):
         if not defined:
             raise InputError(

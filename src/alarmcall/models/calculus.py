@@ -95,6 +95,24 @@ def is_linear(expressions: Sequence[Any], unknowns: Set[Any], zeros: Set[Any]) -
     return all(degree(expression) <= 1 for expression in expressions)
 
 
+def exponents(expressions: Sequence[Any], unknowns: Set[Any]) -> tuple[Any, ...]:
+    """Each x for which the expressions hold exp(x) in some form, and that depends on unknowns."""
+    found: dict[Any, None] = {}
+
+    @cache
+    def varies(node: Any) -> bool:
+        varying = [varies(part) for part in node.args]
+        if node.is_Pow and varying[1]:
+            found[node.exp * sp.log(node.base)] = None
+        elif isinstance(node, sp.exp | sp.tanh) and varying[0]:
+            found[node.args[0] * (2 if isinstance(node, sp.tanh) else 1)] = None
+        return node in unknowns or any(varying)
+
+    for expression in expressions:
+        varies(expression)
+    return tuple(found)
+
+
 def gross(expressions: Sequence[Any]) -> tuple[Any, ...]:
     """Return each expression's size if none of its terms cancelled.
 

@@ -1,11 +1,12 @@
 """Holding a diagram against the equilibria that are found without continuation."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 
 import numpy as np
 
 from alarmcall.continuation.branches.atlas import Atlas, Track
 from alarmcall.continuation.branches.branch import Branch
+from alarmcall.continuation.branches.events import Event
 from alarmcall.continuation.chart import make_chart
 from alarmcall.continuation.curves.following import HOP
 from alarmcall.continuation.equilibria.multistart import distinct
@@ -68,12 +69,15 @@ class Audit:
         return (a + _OFFSET * (b - a))[~covered]
 
     def extend(
-        self, plan: Mapping[Community, np.ndarray], known: np.ndarray
+        self,
+        plan: Mapping[Community, np.ndarray],
+        known: np.ndarray,
+        leads: np.ndarray | None = None,
     ) -> dict[Community, np.ndarray]:
         """Find the equilibria of some communities at more values, and return them as seeds."""
         settings = {c: plan[c][:, None] for c in self.roots if len(plan.get(c, ()))}
         seeds = {}
-        for community, found in survey(self.system, settings, self.rng, known).items():
+        for community, found in survey(self.system, settings, self.rng, known, leads).items():
             self.values[community] = np.append(self.values[community], plan[community])
             self.roots[community] += found
             points = [each.points for each in found]
@@ -185,6 +189,20 @@ def loose_ends(system: System, track: Track) -> tuple[list[str], list[str]]:
             place = describe(system, track.community, event.point)
             notes.append(f"At {place} an eigenvalue jumps across zero: the equations have a kink.")
     return gaps, notes
+
+
+def singular_ends(system: System, tracks: Sequence[Track], listed: Set[Event]) -> list[str]:
+    """Note where a branch ends at a pole or a 0/0, since no special point marks it."""
+    low, high = system.limits[:, -1]
+    return [
+        f"A branch of '{track.community.name}' runs into "
+        f"{describe(system, track.community, event.point)}, where the equations have no value. "
+        "That is no bifurcation of the usual kinds, and is not listed as one."
+        for track in tracks
+        for event in track.events
+        if event.undefined and event.vanishing and event not in listed
+        if low < event.point[-1] < high
+    ]
 
 
 def _has_kinks(system: System) -> bool:

@@ -55,6 +55,9 @@ def _cut(
         curve, where, np.reshape(marked, (-1, len(columns))), np.array(prongs)
     ):
         found = np.append(labels, -1)[stretch.marks]
+        if curve.upright and track.community.states:
+            # It has one value of the parameter. Rounding would make a sliver of a range of it.
+            stretch.points[:, -1] = stretch.points[found.argmax(), -1]
         branches.append(
             Branch(track.community, stretch.points, found, stretch.closed, stretch.unbounded)
         )

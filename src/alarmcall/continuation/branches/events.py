@@ -1,5 +1,6 @@
 """What happens along one curve of equilibria: turns, changes of stability, and edges."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,6 +45,8 @@ class Event:
     abrupt: bool
     #: Another curve of the community has found a crossing here.
     crossed: bool = False
+    #: The rates have no value here: it is a pole, or they are 0/0.
+    undefined: bool = False
 
     @property
     def notable(self) -> bool:
@@ -112,9 +115,28 @@ def find_events(system: System, community: Community, curve: Curve) -> list[Even
                 invaders=invaders,
                 vanishing=tuple(vanishing),
                 abrupt=any(zero.abrupt for zero in spectral),
+                undefined=_is_undefined(system, community, point, vanishing, invaders),
             )
         )
     return events
+
+
+def _is_undefined(
+    system: System,
+    community: Community,
+    point: np.ndarray,
+    vanishing: Sequence[Species],
+    invaders: Sequence[Species],
+) -> bool:
+    """Whether the equations have no value at an event, for the residents or for its invaders."""
+    equations = system.equations(community)
+    outputs = equations.outputs(point)
+    rows = [*community.states, *(state for each in invaders for state in each.states)]
+    if not np.isfinite(outputs[rows]).all():
+        return True
+    # A pole may be missed by rounding. But a species' rate per head is then far from zero at zero.
+    rows = [each.states[0] for each in vanishing if system.deflated[each.states[0]]]
+    return bool(rows and (np.abs(outputs[rows]) > equations.sizes(point)[rows] / 2).any())
 
 
 def adopt_crossings(curve: Curve, events: list[Event], others: list[Event]) -> None:

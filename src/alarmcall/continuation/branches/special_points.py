@@ -77,6 +77,11 @@ def _named(system: System, meeting: Meeting) -> list[SpecialPoint]:
     place = (track.community, system.whole(track.community, best.point), best.error, events)
     if best.vanishing and best.point[-1] in system.limits[:, -1] and len(events) == 1:
         return []
+    # Where the rates are 0/0 or infinite, a change of sign proves nothing by itself. It takes both
+    # a species that starts to invade, and its branch that arrives.
+    confirmed = any(e.invaders for e in events) and any(e.vanishing for e in events)
+    if any(event.undefined for event in events) and not confirmed:
+        return []
     points = []
     if kind := _crossing(meeting):
         points.append(SpecialPoint(kind, *place, invaders=best.invaders))

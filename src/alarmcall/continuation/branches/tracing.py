@@ -5,12 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from alarmcall.continuation.branches.atlas import Atlas
-from alarmcall.continuation.branches.audit import SETTINGS, SETTINGS_IF_EXACT, Audit, loose_ends
-from alarmcall.continuation.branches.branch import Branch, cut
+from alarmcall.continuation.branches.audit import (
+    SETTINGS,
+    SETTINGS_IF_EXACT,
+    Audit,
+    loose_ends,
+    singular_ends,
+)
+from alarmcall.continuation.branches.branch import JUMP, Branch, cut
 from alarmcall.continuation.branches.special_points import SpecialPoint, sort_key, special_points
 from alarmcall.continuation.engines.protocol import Engine
 from alarmcall.continuation.equilibria.elimination import critical_values
 from alarmcall.continuation.equilibria.multistart import roam
+from alarmcall.continuation.equilibria.simulating import simulate_from_starts
 from alarmcall.continuation.stability import singular_note, spectrum
 from alarmcall.continuation.system import System
 from alarmcall.errors import ComputationError
@@ -51,7 +58,12 @@ def trace_diagram(system: System, engine: Engine, rng: np.random.Generator) -> T
     for community, found in critical.items():
         if found is None or found[1]:
             seeds[community] = np.vstack([seeds[community], roam(system, community, known, rng)])
-    gaps: list[str] = []
+    gaps, notes = [], list(system.model.notes)
+    if not exact and not any(map(len, seeds.values())):
+        simulated = simulate_from_starts(system, few[::2, None], rng)
+        seeds = audit.extend(dict.fromkeys(system.communities, few[::2]), known, simulated.visited)
+        if not any(map(len, seeds.values())):
+            (gaps if simulated.stay else notes).append(simulated.verdict)
     try:
         for _ in range(_MAX_ROUNDS):
             atlas.grow(seeds)
@@ -64,10 +76,18 @@ def trace_diagram(system: System, engine: Engine, rng: np.random.Generator) -> T
             raise
         specials, gaps = special_points(atlas), [str(error)]
     branches = cut(system, atlas.tracks, specials)
-    notes = [*system.model.notes, *audit.notes()]
+    notes += audit.notes()
+    notes += singular_ends(system, atlas.tracks, {e for each in specials for e in each.events})
     for branch in branches:
-        if spectrum(system, branch.community, branch.points[1:-1:5]).singular.any():
+        inner = range(1, len(branch.points) - 1, max(5, len(branch.points) // 8))
+        modes = spectrum(system, branch.community, branch.points[[0, -1, *inner]])
+        if modes.singular[2:].any():
             notes.append(singular_note(branch.community))
+        else:
+            # A derivative is lost at an end alone, as where a half-saturation constant is zero.
+            # What is measured there holds for no stretch of the branch.
+            ends = np.array([0, -1])[modes.singular[:2]]
+            branch.specials[ends[branch.specials[ends] == -1]] = JUMP
     if not gaps:
         gaps = audit.gaps(atlas, branches)
         for track in atlas.tracks:

@@ -7,9 +7,6 @@ import numpy as np
 from alarmcall.continuation.chart import Chart
 from alarmcall.continuation.curves.zeros import Zero
 
-# Rounding would leave 1e-19 where a signed value is zero. Below this it is set to zero.
-_NOUGHT = 1e-15
-
 
 @dataclass(frozen=True)
 class Edges:
@@ -33,9 +30,7 @@ class Edges:
 
     def snapped(self, y: np.ndarray, zeros: list[Zero]) -> np.ndarray:
         """A point in the model's units, exactly on the edges whose tests, the first, are zero."""
-        signed = self.chart.limits[0] < 0
-        signed[-self.chart.varied :] = True
-        point = self.chart.outward(np.where(signed & (np.abs(y) < _NOUGHT), 0.0, y))
+        point = self.chart.tidied(y)
         for zero in zeros:
             if zero.test < len(self.columns):
                 point[self.columns[zero.test]] = self.values[zero.test]

@@ -11,7 +11,7 @@ from alarmcall.continuation.curves.arcs import arc_at, is_sound
 from alarmcall.continuation.curves.geometry import Curve, null_space, orient, project, unit
 from alarmcall.continuation.engines.protocol import Engine, Run
 from alarmcall.continuation.equations import least_norm
-from alarmcall.continuation.tolerances import FLAT, SAME
+from alarmcall.continuation.tolerances import FLAT, SAME, SHARP
 
 # The usual step, which changes a density by about 6%.
 STEP = 0.06
@@ -25,6 +25,8 @@ _LONG_RUN, _SHORT_RUN = 400, 24
 _AT_BOX = 1e-3
 # A dip of the determinant's logarithm by this much, a factor of two, may hide a crossing.
 _DIP = 0.7
+# A curve is on an asymptote if it runs this far outward along one: a factor of twenty.
+_ON_ASYMPTOTE = 3.0
 # A heading whose cosine with the last is within this of −1 leads back the way the curve came.
 _REVERSED = 1e-6
 # The cosine of the largest angle between a chord and the tangents at its ends.
@@ -65,6 +67,9 @@ def _one_way(engine: Engine, problem: Charted, start: np.ndarray, tangent: np.nd
             return Curve(problem, points, tangents, ("closed", "closed"))
         points = np.vstack([points, new.points[1:]])
         tangents = np.vstack([tangents, new.tangents[1:]])
+        if (last := _reaches_asymptote(points, tangents, problem.chart.varied)) is not None:
+            points, tangents, end = points[: last + 1], tangents[: last + 1], "far"
+            break
         if len(new.points) >= count:
             step = min(STEP, step * _SHRINK)
         elif _asymptotic(points, problem.chart.varied):
@@ -83,6 +88,24 @@ def _one_way(engine: Engine, problem: Charted, start: np.ndarray, tangent: np.nd
             end = "stalled"
             break
     return Curve(problem, points, tangents, ("start", end))
+
+
+def _reaches_asymptote(points: np.ndarray, tangents: np.ndarray, varied: int) -> int | None:
+    """The point at which a curve has come within rounding of an asymptote, and stays there.
+
+    The logarithm of a density does so on its way to −∞. Beyond that point the curve is only
+    rounding error, whose wiggles would pass for folds.
+    """
+    slopes = np.abs(tangents[:, -varied:]).max(axis=1)
+    # It flattens gradually, where a corner would turn it upright at once.
+    for i in 1 + np.flatnonzero(
+        (slopes[1:] < SHARP) & (slopes[:-1] >= SHARP) & (slopes[:-1] < SAME)
+    ):
+        level = np.abs(points[i:, -varied:] - points[i, -varied:]).max(axis=1) < SAME
+        stretch = points[i : i + np.append(level, False).argmin()]
+        if (np.abs(stretch) - np.abs(points[i])).max() > _ON_ASYMPTOTE:
+            return int(i)
+    return None
 
 
 def _asymptotic(points: np.ndarray, varied: int) -> bool:

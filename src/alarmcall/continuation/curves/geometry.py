@@ -16,6 +16,8 @@ _LAST_STEP, _LAST_STEP_LIMITS = 1e-5, (1e-22, 1e-10)
 _ASTRAY = 0.01
 # A curve stays within this share of a chord's length from it, plus the second for short chords.
 _BULGE, _LEAST_BULGE = 0.1, 1e-5
+# The least cosine between a curve's last tangent and the way to a point on its asymptote.
+_ONWARD = 0.95
 # Between two copies of one root the residuals are only the rounding of their last operations.
 _NO_RIDGE = 5e-16
 
@@ -172,4 +174,12 @@ class Curve:
 
     def holds(self, points: np.ndarray) -> np.ndarray:
         """Which points, given in the model's units, lie on the curve."""
-        return np.isfinite(self.find(self.problem.chart.inward(points)))
+        y, varied = self.problem.chart.inward(points), self.problem.chart.varied
+        held = np.isfinite(self.find(y))
+        for end, i, sign in zip(self.ends, (0, -1), (-1, 1), strict=True):
+            if end == "far":
+                # It goes on along its asymptote, though it was not traced there.
+                offsets = y - self.points[i]
+                onward = unit(offsets) @ (sign * self.tangents[i]) > _ONWARD
+                held |= onward & (np.abs(offsets[:, -varied:]).max(axis=1) < SAME)
+        return held

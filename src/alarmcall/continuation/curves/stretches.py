@@ -43,7 +43,7 @@ def stretches(
     # A point right beside a crossing is the least exact, and adds nothing.
     plain = (np.abs(curve.positions[:count, None] - where) > _CROWDED * spacing + SAME).all(axis=1)
     positions = np.concatenate([curve.positions[:count][plain], where])
-    points = np.vstack([chart.outward(curve.points[:count][plain]), marked])
+    points = np.vstack([chart.tidied(curve.points[:count][plain]), marked])
     marks = np.concatenate([np.full(plain.sum(), -1), np.arange(len(where))])
     order = positions.argsort()
     positions, points, marks = positions[order], points[order], marks[order]
@@ -104,6 +104,6 @@ def _densified(
         if not good.any():
             break
         positions = np.insert(positions, gaps[good] + 1, middles[good])
-        points = np.insert(points, gaps[good] + 1, chart.outward(found[good]), axis=0)
+        points = np.insert(points, gaps[good] + 1, chart.tidied(found[good]), axis=0)
         marks = np.insert(marks, gaps[good] + 1, -1)
     return points, marks

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from alarmcall.continuation.equilibria.survey import generator, survey
+from alarmcall.continuation.equilibria.simulating import simulate_from_starts
+from alarmcall.continuation.equilibria.survey import Survey, generator, survey
 from alarmcall.continuation.labelling import coordinates, linearisation, presence, stacked, variable
 from alarmcall.continuation.stability import classify, singular_note, spectrum
 from alarmcall.continuation.system import make_system
@@ -24,9 +25,9 @@ def equilibria(
 ) -> xr.Dataset:
     """Find the equilibria of every set of species that can be present.
 
-    A community of one or two states with rational equations is solved exactly. Any other is
-    searched from many starts. Stability is that of the whole system, so it counts invasion by
-    the absent species.
+    A community is solved exactly if its rates per head are linear, or if it has one or two states
+    and rational equations. Any other is searched from many starts. Stability is that of the whole
+    system, so it counts invasion by the absent species.
 
     Parameters
     ----------
@@ -56,8 +57,13 @@ def equilibria(
     ['stable', 'unstable', 'stable']
     """
     system = make_system(model, parameters, initial=initial, totals="asked")
+    setting, rng, notes = np.empty((1, 0)), generator(seed), list(system.model.notes)
     with reporting(progress):
-        surveyed = survey(system, np.empty((1, 0)), generator(seed))
+        surveyed = survey(system, setting, rng)
+        if _is_fruitless(surveyed):
+            simulated = simulate_from_starts(system, setting, rng)
+            surveyed = survey(system, setting, rng, leads=simulated.visited)
+            notes += [simulated.verdict] * _is_fruitless(surveyed)
     found = {community: roots for community, (roots,) in surveyed.items()}
     blocks = [(c, roots.points) for c, roots in found.items() if len(roots.points)]
     owners = [community for community, points in blocks for _ in points]
@@ -86,6 +92,12 @@ def equilibria(
     }
     attrs = provenance("equilibria", system.recipe() | {"seed": seed})
     attrs |= {"model": system.model.name, "method": "exact" if exact else "searched"}
-    notes = [singular_note(c) for c, each in spectra if each.singular.any()]
-    attrs["notes"] = "\n".join([*system.model.notes, *notes])
+    notes += [singular_note(c) for c, each in spectra if each.singular.any()]
+    attrs["notes"] = "\n".join(notes)
     return xr.Dataset(data, coordinates(system), attrs)
+
+
+def _is_fruitless(surveyed: Survey) -> bool:
+    """Whether nothing at all was found, though it is not proved that there is nothing."""
+    found = [roots for (roots,) in surveyed.values()]
+    return not any(len(r.points) or r.continua for r in found) and not all(r.exact for r in found)

@@ -54,12 +54,8 @@ def search(
         )
         before = sum(map(len, found))
         points, owners = points[good], owners[good]
-        lying = _on_continuum(finder, points)
-        # Where rates depend only on ratios, all states near zero or infinity seem to be roots.
-        with np.errstate(divide="ignore"):
-            remote = np.abs(np.log10(np.abs(points[:, : finder.size]).max(axis=1, initial=0)))
-        kept = ~lying | (remote < system.decades + _REMOTE_DECADES)
-        points, owners, lying = points[kept], owners[kept], lying[kept]
+        lying, false = _degenerate(finder, points)
+        points, owners, lying = points[~false], owners[~false], lying[~false]
         for i in np.unique(owners):
             lines[i] = np.vstack([lines[i], points[lying & (owners == i)]])[:MAX_ROOTS]
             found[i] = distinct(finder, np.vstack([found[i], points[~lying & (owners == i)]]))
@@ -114,7 +110,7 @@ def roam(
     points, good = finder.converge(
         in_domain(finder, np.hstack([states, np.vstack([settings, settings])]), rng)
     )
-    return points[good][~_on_continuum(fixed, points[good])]
+    return points[good][~np.logical_or(*_degenerate(fixed, points[good]))]
 
 
 def distinct(finder: RootFinder, points: np.ndarray) -> np.ndarray:
@@ -136,11 +132,14 @@ def _sorted(points: np.ndarray) -> np.ndarray:
     return points[np.lexsort(points.T[::-1])]
 
 
-def _on_continuum(finder: RootFinder, points: np.ndarray) -> np.ndarray:
-    """Whether one can walk from each root along a null vector and still be on roots."""
-    lying = np.zeros(len(points), bool)
+def _degenerate(finder: RootFinder, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which roots lie on a continuum, and which are false: roots only by rounding.
+
+    A root lies on a continuum if one can walk from it along a null vector and still be on roots.
+    """
+    system, (lying, false) = finder.system, np.zeros((2, len(points)), bool)
     if not len(points):
-        return lying
+        return lying, false
     with np.errstate(all="ignore"):
         units = finder.units(points)
         # A state at zero has no size of its own to step by.
@@ -155,4 +154,11 @@ def _on_continuum(finder: RootFinder, points: np.ndarray) -> np.ndarray:
         moved = finder.polish(moved, 6)
         distance = np.abs((moved - points[rows])[:, : finder.size] / units[rows]).max(axis=1)
         lying[rows] |= (finder.error(moved) <= RESIDUAL) & (distance > 0.3 * _WALK / finder.size)
-    return lying
+    if len(rows):
+        # Where rates depend only on ratios, all states near zero or infinity seem to be roots.
+        with np.errstate(divide="ignore"):
+            remote = np.abs(np.log10(np.abs(points[:, : finder.size]).max(axis=1)))
+        false = lying & ~(remote < system.decades + _REMOTE_DECADES)
+        # So do those at which the exponential that would tell them apart is lost.
+        false[rows] |= system.is_saturated(finder.community, points[rows])
+    return lying, false

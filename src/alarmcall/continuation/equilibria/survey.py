@@ -22,19 +22,19 @@ def survey(
     settings: np.ndarray | Mapping[Community, np.ndarray],
     rng: np.random.Generator,
     known: np.ndarray | None = None,
+    leads: np.ndarray | None = None,
 ) -> Survey:
     """Solve each community exactly where that can be done, and search the others.
 
     ``settings`` has a row for each setting, for all communities or for each of some. Communities
     go from small to large, so that each search can start from the equilibria found so far, and
-    from the whole points ``known``.
+    from the whole points ``known``. ``leads`` take the place of the usual ``destinations``.
     """
     plan = (
         settings if isinstance(settings, Mapping) else dict.fromkeys(system.communities, settings)
     )
     pool = [np.empty((0, system.kernel.width)) if known is None else known]
     found: Survey = {}
-    leads = None
     for community, own in counted(plan.items(), "finding equilibria", "communities"):
         if not community.states:
             roots = [Roots(setting[None], exact=True) for setting in own]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -103,13 +104,35 @@ def stable_states(communities: Sequence[Community], counts: np.ndarray) -> str:
     return " | ".join(c.name + f" ({n})" * bool(n > 1) for c, n in pairs if n) or "none"
 
 
-def outcome(communities: Sequence[Community], counts: np.ndarray, continuum: bool) -> str:
-    """Name a set of stable equilibria as an ecologist would."""
-    sizes = [len(c.species) for c, count in zip(communities, counts, strict=True) if count]
+def head_counts(system: System) -> list[int]:
+    """How many living things each community holds.
+
+    What lives can multiply: somewhere its rate rises with its own density. So algae count though
+    an inflow keeps them from ever being absent, and nutrients, detritus and the recovered do not.
+    """
+
+    def multiplying(community: Community) -> set[int]:
+        slopes = system.equations(community)(system.probes(community))[1].diagonal(0, 1, 2)
+        return set(compress(community.states, (slopes > 0).any(axis=0)))
+
+    owned = {state for each in system.species for state in each.states}
+    permanent = len(multiplying(system.communities[0]) - owned)
+    rising = multiplying(system.communities[-1])
+    living = {
+        each
+        for each in system.species
+        if len(each.states) > 1 or system.deflated[each.states[0]] or each.states[0] in rising
+    }
+    return [permanent + len(living.intersection(each.species)) for each in system.communities]
+
+
+def outcome(heads: Sequence[int], counts: np.ndarray, continuum: bool) -> str:
+    """Name a set of stable equilibria as an ecologist would, given each community's head count."""
+    sizes = list(compress(heads, counts))
     alone, together = sizes.count(1), any(size > 1 for size in sizes)
     if not sizes:
         return "continuum of equilibria" if continuum else "no stable equilibrium"
-    if len(communities) == 1:
+    if len(heads) == 1:
         name = "one stable state" if counts.sum() == 1 else "alternative stable states"
     elif together:
         name = "coexistence or exclusion" if alone else "coexistence"

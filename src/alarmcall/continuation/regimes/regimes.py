@@ -19,7 +19,13 @@ from alarmcall.continuation.labelling import (
 )
 from alarmcall.continuation.regimes.boundaries import Boundary
 from alarmcall.continuation.regimes.cartography import Cartographer
-from alarmcall.continuation.regimes.outcomes import Census, outcome, stable_states, take_census
+from alarmcall.continuation.regimes.outcomes import (
+    Census,
+    head_counts,
+    outcome,
+    stable_states,
+    take_census,
+)
 from alarmcall.continuation.system import Ranges, System, make_system
 from alarmcall.datasets.provenance import provenance
 from alarmcall.errors import ComputationError, InputError, shorten
@@ -30,6 +36,9 @@ MAX_CELLS = 1_000_000
 
 # Special points that differ by less than this share are one, seen from two curves.
 _COPY = 1e-6
+_ONLY_EQUILIBRIA = (
+    "This map knows only equilibria: cycles and chaos may attract too, and are not shown."
+)
 
 
 def regimes(
@@ -124,6 +133,7 @@ def regimes(
         "seed": seed,
     }
     attrs = provenance("regimes", system.recipe() | choices) | {"model": system.model.name}
+    attrs["looked_for"] = _ONLY_EQUILIBRIA if system.size - len(system.model.totals) > 1 else ""
     exact = all(sheet.exact for sheet in census.sheets.values())
     return xr.Dataset(
         data, coords, attrs | verdict(tracer.name if tracer else "", exact, gaps, notes)
@@ -173,8 +183,9 @@ def _map_variables(
     table = np.ascontiguousarray(np.vstack([census.continuum, census.stable[::-1]]).T, np.uint8)
     # As one value each, the rows sort many times faster.
     _, firsts, index = np.unique(table.view(f"V{table.shape[1]}")[:, 0], True, True)
+    heads = head_counts(system)
     names = np.array(
-        [outcome(communities, census.stable[:, i], census.continuum[i]) for i in firsts], object
+        [outcome(heads, census.stable[:, i], census.continuum[i]) for i in firsts], object
     )
     states = [stable_states(communities, census.stable[:, i]) for i in firsts]
     layers, layered = ("community", *dims), (len(communities), *shape)
