@@ -68,8 +68,10 @@ class Series:
         linear: bool = False,
         separator: str | None = None,
         decimal: str | None = None,
+        sheet: str | int | None = None,
+        encoding: str | None = None,
     ) -> "Series":
-        """Read a series from a delimited text file, as :func:`alarmcall.read_table` does.
+        """Read a series from a table or a workbook, as :func:`alarmcall.read_table` does.
 
         ``column`` holds the values; it may be left out if there is only one beside the times.
         ``time`` holds the times; one called time, t, hour, day, week, month or year is found
@@ -77,7 +79,9 @@ class Series:
         """
         from alarmcall.datasets.tables.reading import read_table
 
-        rows = read_table(path, separator=separator, decimal=decimal)
+        rows = read_table(
+            path, separator=separator, decimal=decimal, sheet=sheet, encoding=encoding
+        )
         return from_table(rows, path, column=column, time=time, interval=interval, linear=linear)
 
 

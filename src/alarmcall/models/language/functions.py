@@ -6,6 +6,7 @@ code follow from that table.
 
 import math
 from collections.abc import Callable
+from fractions import Fraction
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -157,10 +158,14 @@ CALLS |= {sp.Abs: "fabs", Choose: "choose"}
 # x/expm1(x) = Σ Bₙ xⁿ/n!, with the Bernoulli numbers. Thirty terms are exact for |x| < 1.
 SERIES_TERMS = 30
 HIGHEST_ORDER = 4
-_BERNOULLI = [1.0, -0.5] + [float(sp.bernoulli(n)) for n in range(2, SERIES_TERMS + HIGHEST_ORDER)]
+_BERNOULLI = [Fraction(1)]
+for _n in range(1, SERIES_TERMS + HIGHEST_ORDER):
+    _BERNOULLI.append(
+        sum(math.comb(_n + 1, k) * b for k, b in enumerate(_BERNOULLI)) / Fraction(-_n - 1)
+    )
 SERIES = np.array(
     [
-        [_BERNOULLI[n + order] / math.factorial(n) for n in reversed(range(SERIES_TERMS))]
+        [float(_BERNOULLI[n + order]) / math.factorial(n) for n in reversed(range(SERIES_TERMS))]
         for order in range(HIGHEST_ORDER + 1)
     ]
 )
