@@ -194,6 +194,13 @@ def test_a_solution_that_blows_up_stops_with_its_time_and_state(rate, when):
     assert run.stopped_at - 0.0051 < run.time[-1] < run.stopped_at
 
 
+def test_a_step_that_meets_a_floor_just_before_a_record_is_not_tried_for_ever():
+    run = simulate(Model({"N": "-1"}), until=200, initial={"N": 100.995}, times=np.arange(201))
+    assert_allclose(run.N, np.maximum(100.995 - run.time, 0), atol=1e-7)
+
+
 def test_an_endless_switch_is_reported():
-    with pytest.warns(IncompleteWarning, match="stalls at time 1.*, with N = 1:"):
-        simulate(Model({"N": "1 - 2*heav(N - 1)"}), until=1000, initial={"N": 0})
+    # Each switch sets off the other, ever faster, and the spiral reaches its centre at time 0.5.
+    spiral = {"x": "2*sign(y - 1) - sign(x - 1)", "y": "-2*sign(x - 1) - sign(y - 1)"}
+    with pytest.warns(IncompleteWarning, match=r"stalls at time 0.[45].*, with x = 1, y = 1:"):
+        simulate(Model(spiral), until=1000, initial={"x": 2, "y": 1}, step=0.1)

@@ -9,12 +9,18 @@ import numpy as np
 import sympy as sp
 
 from alarmcall.errors import InputError
+from alarmcall.integration.sliding import FREE
 from alarmcall.models.calculus import jacobian, per_capita
 from alarmcall.models.communities import find_communities
 from alarmcall.models.generated.codegen import numpy_function
 from alarmcall.models.generated.native import NativeFunction, native_functions
 from alarmcall.models.language.functions import Choose
 from alarmcall.models.model import Model
+from alarmcall.models.thresholds.finding import thresholds
+from alarmcall.models.thresholds.sides import averaged
+
+# A run keeps one bit of a 64-bit number for each. Any further threshold traps nothing.
+MAX_THRESHOLDS = 62
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +28,8 @@ class CompiledModel:
     """The compiled rates, Jacobian and observations of a model.
 
     The first constants are the inputs, which a drive may change as time passes. A ramped
-    parameter is integrated as one more state, and its input is its slope.
+    parameter is integrated as one more state, and its input is its slope. The last constants are
+    the shares of the thresholds.
     """
 
     model: Model
@@ -38,12 +45,17 @@ class CompiledModel:
     species: np.ndarray
     input_count: int
     terms: tuple[Any, ...]
+    threshold_count: int
+    #: See ``Sliding.flow``.
+    flow: NativeFunction
 
     def constants(self, values: Mapping[str, float]) -> np.ndarray:
         """Make room for the inputs, and compute each term that depends on parameters alone."""
         names = tuple(self.model.parameters)
         terms = numpy_function(self.terms, self.model.symbols[len(self.model.states) :])
-        return np.concatenate([np.zeros(self.input_count), terms(*(values[k] for k in names))])
+        computed = terms(*(values[name] for name in names))
+        shares = np.full(self.threshold_count, FREE)
+        return np.concatenate([np.zeros(self.input_count), computed, shares])
 
 
 @lru_cache(maxsize=32)
@@ -59,19 +71,25 @@ def compile_model(
     species = np.full(len(states), -1)
     rates = [*model.rates, *slopes]
     derivatives = jacobian(rates, states)
+    levels = thresholds(model)[:MAX_THRESHOLDS]
+    shares = tuple(sp.Dummy() for _ in levels)
+    means, outputs = _on_thresholds(rates, model.output_expressions, levels, shares)
     for i in range(count):
         if densities[i] and per_capita(rates[i], states[i]) is not None:
             species[i] = i
             # An absent species stays absent even where its rate per head is 0/0.
             rates[i] = Choose(states[i], rates[i], 0)
+            means[i] = Choose(states[i], means[i], 0)
     others = {i for i in range(count) if densities[i] and species[i] < 0}
     for places in _stage_groups(model) if others else ():
         if others.issuperset(places):
             species[list(places)] = min(places)
-    observations = (*states[:count], *model.output_expressions, *map(sp.Symbol, held + ramped))
-    groups = (rates, derivatives, observations)
-    terms = _fixed_terms([each for group in groups for each in group], {*states, *inputs})
-    compiled_rates, compiled_jacobian, observe = native_functions(groups, states, inputs + terms)
+    observations = (*states[:count], *outputs, *map(sp.Symbol, held + ramped))
+    flow = (*means, *levels, *jacobian(levels, states)) if levels else ()
+    groups = (rates, derivatives, observations, flow)
+    terms = _fixed_terms([each for group in groups for each in group], {*states, *inputs, *shares})
+    functions = native_functions(groups, states, inputs + terms + shares)
+    compiled_rates, compiled_jacobian, observe, compiled_flow = functions
     return CompiledModel(
         model,
         compiled_rates,
@@ -82,7 +100,24 @@ def compile_model(
         species=species,
         input_count=len(inputs),
         terms=terms,
+        threshold_count=len(levels),
+        flow=compiled_flow,
     )
+
+
+def _on_thresholds(
+    rates: Sequence[Any], outputs: Sequence[Any], levels: Sequence[Any], shares: Sequence[Any]
+) -> tuple[list[Any], list[Any]]:
+    """Write the rates and outputs as means over the sides of the thresholds that hold the state."""
+    if not levels:
+        return list(rates), list(outputs)
+    above = {
+        level: Choose(share - int(FREE), share, Choose(level, 1, 0))
+        for level, share in zip(levels, shares, strict=True)
+    }
+    any_holds = sp.Add(*(share - int(FREE) for share in shares))
+    pairs = zip(averaged(outputs, above, guarded=True), outputs, strict=True)
+    return list(averaged(rates, above, guarded=True)), [Choose(any_holds, *pair) for pair in pairs]
 
 
 def _stage_groups(model: Model) -> list[tuple[int, ...]]:

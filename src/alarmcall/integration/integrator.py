@@ -5,17 +5,21 @@ from collections.abc import Callable
 
 import numpy as np
 
-from alarmcall.integration import kernel, steppers
+from alarmcall.integration import kernel, sliding, steppers
 from alarmcall.integration.compiled import CompiledModel
 from alarmcall.integration.compiling import compiled_entry
 from alarmcall.integration.kernel import CLOCK, Course, Runs
 from alarmcall.integration.steppers import ROWS, Workspace
+from alarmcall.progress import step
 
 # Loading the compiled kernel takes about this long, so shorter work is left to Python.
 _PATIENCE_SECONDS = 1.0
+# Models with thresholds have a kernel of their own, which is less likely to be compiled already.
+_PATIENCE_AT_THRESHOLDS = 5.0
 _PYTHON_ATTEMPTS, _COMPILED_ATTEMPTS = 100, 250_000
 
-_is_compiled = False
+# Whether the kernel is loaded for models with thresholds (True), and for those without.
+_loaded: set[bool] = set()
 _python_seconds = 0.0
 
 
@@ -23,13 +27,18 @@ def new_workspace(
     system: CompiledModel, constants: np.ndarray, *, rtol: float, floors: np.ndarray | None = None
 ) -> Workspace:
     """Allocate what one thread needs."""
-    size = len(system.floors)
+    size, count = len(system.floors), system.threshold_count
+    floors = system.floors if floors is None else floors
+    along = None
+    if count:
+        sides, points = np.zeros((2, size + count + count * size)), np.zeros((4, size))
+        along = sliding.Sliding(system.flow, constants, floors, constants[-count:], sides, points)
     return Workspace(
         system.rates,
         system.jacobian,
         system.observe,
         constants,
-        system.floors if floors is None else floors,
+        floors,
         system.species,
         work=np.zeros((ROWS, size)),
         matrix=np.zeros((size, size)),
@@ -37,6 +46,7 @@ def new_workspace(
         samples=np.zeros((4, len(system.observed))),
         rtol=rtol,
         ceiling=1e100,
+        sliding=along,
     )
 
 
@@ -62,7 +72,9 @@ def advance_a_while(
 ) -> None:
     """Advance for a fraction of a second, so that progress shows and Ctrl-C is heard."""
     global _python_seconds
-    if is_long or _python_seconds > _PATIENCE_SECONDS or _is_compiled:
+    slides = space.sliding is not None
+    patience = _PATIENCE_AT_THRESHOLDS if slides else _PATIENCE_SECONDS
+    if is_long or _python_seconds > patience or slides in _loaded:
         compiled_advance()(space, course, runs, until, _COMPILED_ATTEMPTS)
         return
     began = time.process_time()
@@ -73,6 +85,15 @@ def advance_a_while(
 
 def compiled_advance() -> Callable[[Workspace, Course, Runs, float, int], None]:
     """Return the compiled ``kernel.advance``. numba keeps it on disk, for every model."""
-    global _is_compiled
-    _is_compiled = True
-    return compiled_entry(kernel.advance, steppers)
+    return _advance_compiled
+
+
+def _advance_compiled(
+    space: Workspace, course: Course, runs: Runs, until: float, attempts: int
+) -> None:
+    advance = compiled_entry(kernel.advance, steppers, sliding)
+    if (space.sliding is not None) not in _loaded:
+        with step("compiling the integrator, which is kept for later runs"):
+            advance(space, course, runs, until, 0)
+        _loaded.add(space.sliding is not None)
+    advance(space, course, runs, until, attempts)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from alarmcall.integration.sliding import Sliding, held_bits, resume, settle
 from alarmcall.integration.steppers import (
     ERROR,
     HELD,
@@ -20,12 +21,14 @@ from alarmcall.integration.steppers import (
     SEEN,
     STATE,
     TOTAL,
+    TRIAL,
     Workspace,
     evaluate,
     explicit_step,
     fastest_rate,
     interpolate,
     scaled_jacobian,
+    slide,
     stiff_step,
 )
 
@@ -38,11 +41,15 @@ EXTINCT = 1e-250
 # A state is followed to the relative tolerance down to this share of its reference size.
 _SMALL = 1e-6
 _STEPS_BETWEEN_STIFFNESS_CHECKS = 25
+# A step is lengthened by up to this factor to end on a record, so that no sliver is left.
+_STRETCH = 1.01
 
 CLOCK = np.dtype(
     [
         *(("time", float), ("step", float), ("averaged", float)),
         *((name, np.int64) for name in ("status", "stiff", "steps", "recorded", "pushed_down")),
+        # A bit for each threshold that holds the state.
+        ("sliding", np.int64),
     ]
 )
 
@@ -111,6 +118,7 @@ def _advance_one(
             )
             for k in range(course.inputs.shape[1]):
                 space.constants[k] = course.inputs[piece, k]
+            _resume_sliding(space.sliding, space, clock)
             evaluate(space, STATE, 0)
             for i in range(size):
                 w[RATE, i] = w[RAW, i]
@@ -126,13 +134,16 @@ def _advance_one(
             record = records[clock["recorded"]]
             space.observe(w[STATE].ctypes.data, space.constants.ctypes.data, record.ctypes.data)
             clock["recorded"] += 1
-        lands = 1.01 * clock["step"] >= end - t
+        lands = _STRETCH * clock["step"] >= end - t
         h = end - t if lands else clock["step"]
         error = _attempt(space, clock, h)
         factor = min(5.0, max(0.1, 0.85 * max(error, 1e-4) ** (-0.25 if clock["stiff"] else -0.2)))
         share = _share_above_floors(space) if error <= 1 else 1.0
         if error > 1 or share < 1:
             clock["step"] = h * min(factor, share)
+            if lands and _STRETCH * clock["step"] >= h:
+                # It would be stretched back to the very step that has just failed.
+                clock["step"] = h / _STRETCH**2
             if error == np.inf and clock["step"] < 1e-200 * course.longest_step:
                 clock["status"] = UNDEFINED
                 return
@@ -143,6 +154,27 @@ def _advance_one(
             _accumulate(space, sums, h, clock["averaged"] == 0)
             clock["averaged"] += h
         _accept(space)
+        _settle_sliding(space.sliding, space, clock)
+
+
+def _resume_sliding(sliding: Sliding | None, space: Workspace, clock: Any) -> None:
+    if sliding is None:
+        return
+    w = space.work
+    resume(sliding, clock["sliding"], w[STATE], w[PEAK], space.rtol, clock["time"])
+    clock["sliding"] = held_bits(sliding)
+
+
+def _settle_sliding(sliding: Sliding | None, space: Workspace, clock: Any) -> None:
+    if sliding is None:
+        return
+    w, before = space.work, clock["sliding"]
+    settle(sliding, w[STATE], w[PEAK], space.rtol, clock["time"])
+    clock["sliding"] = held_bits(sliding)
+    if before or clock["sliding"]:
+        evaluate(space, STATE, 0)
+        for i in range(w.shape[1]):
+            w[RATE, i] = w[RAW, i]
 
 
 def _prepare(space: Workspace, clock: Any) -> int:
@@ -239,6 +271,8 @@ def _observe(space: Workspace, share: float, target: np.ndarray) -> None:
     w = space.work
     for i in range(w.shape[1]):
         w[SEEN, i] = max(interpolate(w, i, share), space.floors[i])
+    # An output such as a yield is a mean over the sides too, so it needs the shares at this state.
+    slide(space.sliding, w[SEEN], w[TRIAL])
     space.observe(w[SEEN].ctypes.data, space.constants.ctypes.data, target.ctypes.data)
 
 

@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alarmcall.integration.sliding import MEAN, Sliding, is_sliding, mean_flow, mean_jacobian
+
 # Rows of the work array. The seven stages come first.
 STATE, NEW, ERROR, TRIAL, SEEN, RAW, RATE, HELD, SCALE, PEAK, TOTAL = range(7, 18)
 BEND, TWIST, WAVE = range(18, 21)
@@ -33,6 +35,8 @@ class Workspace(NamedTuple):
     rtol: float
     #: A state beyond this has blown up.
     ceiling: float
+    #: None if no rate jumps. numba then drops all that follows ``if sliding is None: return``.
+    sliding: Sliding | None = None
 
 
 def _triangle(*rows: list[float]) -> np.ndarray:
@@ -91,9 +95,22 @@ def evaluate(space: Workspace, source: int, target: int) -> None:
     w = space.work
     for i in range(w.shape[1]):
         w[SEEN, i] = space.floors[i] if w[source, i] < space.floors[i] else w[source, i]
-    space.rates(w[SEEN].ctypes.data, space.constants.ctypes.data, w[RAW].ctypes.data)
+    if not slide(space.sliding, w[SEEN], w[RAW]):
+        space.rates(w[SEEN].ctypes.data, space.constants.ctypes.data, w[RAW].ctypes.data)
     for i in range(w.shape[1]):
         w[target, i] = 0.0 if w[HELD, i] and w[RAW, i] < 0 else w[RAW, i]
+
+
+def slide(sliding: Sliding | None, state: np.ndarray, rates: np.ndarray) -> bool:
+    """If thresholds hold the state, fill in the rates along them. Return whether they do."""
+    if sliding is None:
+        return False
+    if not is_sliding(sliding):
+        return False
+    mean_flow(sliding, state)
+    for i in range(len(rates)):
+        rates[i] = sliding.points[MEAN, i]
+    return True
 
 
 def explicit_step(space: Workspace, h: float) -> None:
@@ -165,10 +182,18 @@ def scaled_jacobian(space: Workspace) -> None:
     """
     w, matrix = space.work, space.matrix
     space.jacobian(w[STATE].ctypes.data, space.constants.ctypes.data, matrix.ctypes.data)
+    _slide_jacobian(space.sliding, w, matrix)
     for i in range(w.shape[1]):
         for j in range(w.shape[1]):
             entry = matrix[i, j] * w[SCALE, j] / w[SCALE, i]
             matrix[i, j] = entry if isfinite(entry) and not (w[HELD, i] or w[HELD, j]) else 0.0
+
+
+def _slide_jacobian(sliding: Sliding | None, w: np.ndarray, matrix: np.ndarray) -> None:
+    if sliding is None:
+        return
+    if is_sliding(sliding):
+        mean_jacobian(sliding, w[STATE], w[SCALE], matrix)
 
 
 def fastest_rate(space: Workspace) -> float:

@@ -2,8 +2,11 @@
 
 import math
 from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from alarmcall.models.model import Model
 
@@ -14,7 +17,7 @@ _FURTHEST = 20
 def random_states(model: Model, numbers: Iterable[float], count: int) -> np.ndarray:
     """Draw states within the bounds, at every scale that the model's ``numbers`` suggest."""
     low, high = np.array([model.limits(state) for state in model.states]).T
-    numbers = [*numbers, *low, *high, *model.initial.values()]
+    numbers = [*numbers, *low, *high, *model.initial.values(), *_constants(model.rates)]
     decades = max((abs(math.log10(abs(x))) for x in numbers if 0 < abs(x) < math.inf), default=0)
     rng = np.random.default_rng(0)
     reach = min(decades + 1, _FURTHEST) * rng.uniform(0, 1, (count, 1))
@@ -25,3 +28,8 @@ def random_states(model: Model, numbers: Iterable[float], count: int) -> np.ndar
         between = low + rng.uniform(0.01, 0.99, states.shape) * (high - low)
     inside = np.where(np.isfinite(high - low), between, inside)
     return np.where((states > low) & (states < high), states, inside)
+
+
+@lru_cache(maxsize=64)
+def _constants(rates: tuple[Any, ...]) -> tuple[float, ...]:
+    return tuple(float(number) for number in sp.Tuple(*rates).atoms(sp.Rational))

@@ -16,7 +16,8 @@ from alarmcall.integration import kernel
 from alarmcall.integration.compiled import CompiledModel, compile_model
 from alarmcall.integration.integrator import advance_a_while, new_runs, new_workspace
 from alarmcall.integration.kernel import Course, Runs
-from alarmcall.integration.steppers import Workspace
+from alarmcall.integration.sliding import resume
+from alarmcall.integration.steppers import Workspace, slide
 
 STATISTICS = ("mean", "sd", "minimum", "maximum", "final")
 
@@ -78,6 +79,10 @@ def carry_out(
         for event in due.get(stop, ()):
             apply_event(event, model, state)
             np.maximum(state, floors, out=state)
+    if plan.until in due and space.sliding is not None:
+        # No step follows the last event, to find that it has moved the state off its thresholds.
+        resume(space.sliding, runs.clocks["sliding"][0], state, runs.peaks[0], plan.rtol, 0.0)
+        slide(space.sliding, state, np.empty_like(state))
     clock = runs.clocks[0]
     statistics = np.full((len(STATISTICS), len(system.observed)), np.nan)
     if not problem:
@@ -113,8 +118,8 @@ def _advance(
             if steps * (stop - clock["time"]) > MAX_STEPS * (clock["time"] - mark_time):
                 return (
                     f"The run stalls {{}}: it would need more than {MAX_STEPS:,} steps. A rate "
-                    "may be infinite there, or switch on and off without end. Smooth the switch, "
-                    "raise rtol or shorten the run."
+                    "may be infinite there, or switches may set each other off without end. "
+                    "Smooth them, raise rtol or shorten the run."
                 )
             mark_time, mark_steps = clock["time"], clock["steps"]
     if clock["status"] == kernel.BLOWN_UP:

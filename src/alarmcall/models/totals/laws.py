@@ -17,7 +17,7 @@ from alarmcall.models.generated.codegen import numpy_function
 from alarmcall.models.language.expressions import exact
 from alarmcall.models.model import Model
 from alarmcall.models.probes import random_states
-from alarmcall.models.thresholds import choices, level, with_sides
+from alarmcall.models.thresholds.sides import choices, level, with_sides
 
 #: The weight of each state that a law holds, by the state's position.
 Law = dict[int, Any]

@@ -1,10 +1,4 @@
-"""Thresholds: the surfaces on which a rate jumps, and the flow along them.
-
-Where the flow on both sides points at a threshold, the state is trapped on it. It then spends a
-*share* of its time above the threshold and the rest below, and moves with the mean of the two
-flows. This is the sliding motion of Filippov (1988, Differential Equations with Discontinuous
-Righthand Sides).
-"""
+"""Rewriting expressions for one side of a test, or as a mean over both sides."""
 
 from collections.abc import Collection, Mapping, Sequence
 from functools import cache, lru_cache
@@ -12,7 +6,6 @@ from typing import Any
 
 import sympy as sp
 
-from alarmcall.models.calculus import directional
 from alarmcall.models.language.functions import Choose
 
 # A term with n thresholds is a mean over 2ⁿ cases. Past this many, its parts are averaged instead.
@@ -40,24 +33,6 @@ def choices(expressions: Sequence[Any], moving: Collection[Any]) -> list[Any]:
     for expression in expressions:
         moves(expression)
     return found
-
-
-@lru_cache(maxsize=64)
-def thresholds(rates: tuple[Any, ...], states: tuple[Any, ...]) -> tuple[Any, ...]:
-    """Return the level of each threshold: an expression that is zero where a rate may jump."""
-    levels = {}
-    for choice in choices(rates, set(states)):
-        test, above, below = choice.args
-        # max, min and abs join their two sides, and a test for equality has only one side.
-        is_kink = level(above - below)[0] == level(test)[0]
-        is_equality = isinstance(test, Choose) and test.args[1] == -test.args[2]
-        if not (is_kink or is_equality) and _has_slope(test, states):
-            levels[level(test)[0]] = None
-    return tuple(levels)
-
-
-def _has_slope(test: Any, states: Sequence[Any]) -> bool:
-    return bool(directional([test], {state: sp.Dummy() for state in states})[0] != 0)
 
 
 def with_sides(expressions: Sequence[Any], sides: Mapping[Any, Any]) -> tuple[Any, ...]:
