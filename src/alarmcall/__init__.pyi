@@ -40,3 +40,4 @@ from .models.gil.builders import n_species as n_species
 from .models.model import Model as Model
 from .stats.graphs.measures import network_measures as network_measures
 from .stats.graphs.measures import rewired as rewired
+from .tipping_points.tipping import tipping as tipping

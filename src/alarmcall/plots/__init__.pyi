@@ -16,5 +16,6 @@ from .run_series import census as census
 from .sensitivity import morris as morris
 from .sensitivity import sobol as sobol
 from .style import save_figure as save_figure
+from .tipping_points import tipping as tipping
 from .trajectories import sweep as sweep
 from .trajectories import trajectory as trajectory
