@@ -23,6 +23,7 @@ from alarmcall.errors import AlarmcallError, IncompleteWarning, InputError, unkn
 VERBS = {
     "models": "list the built-in models, or print one",
     "equilibria": "find every equilibrium, with its stability",
+    "attractors": "find everything that attracts: equilibria, cycles and chaos",
     "diagram": "draw the whole bifurcation diagram in one parameter",
     "regimes": "map the outcomes over two parameters",
     "portrait": "draw nullclines, flow and basins of attraction",
