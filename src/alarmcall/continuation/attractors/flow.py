@@ -82,7 +82,7 @@ class Flow:
         self._constants = np.array([*np.ones(self.size), *self.values.values()])
         self._space = new_workspace(
             compile_model(system.model), self._constants, rtol=0.0, floors=self.floors
-        )._replace(rates=self.coordinates.rates, jacobian=self.coordinates.jacobian)
+        )._replace(rates=self.coordinates.rates, jacobian=self.coordinates.jacobian, sliding=None)
         #: About the rate of the model's fastest process.
         self.pace = self._pace()
 
