@@ -116,18 +116,24 @@ def test_the_two_stage_model_has_its_calibrated_state_and_threshold():
 
 @pytest.mark.parametrize("beta", [0.5, 1.5])
 def test_under_noise_the_adult_specialist_still_needs_the_other(beta):
-    run = simulate(
-        TWO_STAGE,
-        until=16_000,
-        initial={"R": 0.53, "J": 4.25, "A": 0.137, "P_J": 0, "P_A": 0},
-        floors={"P_A": 0.003},
-        events=[Introduction("P_J", time=6000, amount=0.01)],
-        drive={"R_max": Noise(sd=0.5, beta=beta, minimum=0)},
-        seed=1,
-    )
-    assert run.P_A.min() == 0.003
-    assert run.P_A.sel(time=slice(0, 6000)).max() < 0.004
-    assert run.P_A.sel(time=slice(6000, None)).max() > 0.03
+    floor, alone, helped = 0.003, [], []
+    for seed in range(1, 9):
+        run = simulate(
+            TWO_STAGE,
+            until=16_000,
+            initial={"R": 0.53, "J": 4.25, "A": 0.137, "P_J": 0, "P_A": 0},
+            floors={"P_A": floor},
+            events=[Introduction("P_J", time=6000, amount=0.01)],
+            drive={"R_max": Noise(sd=0.5, beta=beta, minimum=0)},
+            seed=seed,
+        )
+        assert run.P_A.min() == floor
+        alone.append(run.P_A.sel(time=slice(0, 6000)).mean().item())
+        helped.append(run.P_A.sel(time=slice(6000, None)).mean().item())
+    # Red noise has long good and bad spells, so one run's peaks say little. Its means do.
+    assert (np.array(helped) > alone).all()
+    assert np.mean(alone) < 1.5 * floor
+    assert np.mean(helped) > 5 * floor
 
 
 def test_near_white_noise_widens_the_range_of_persistence():

@@ -28,3 +28,9 @@ def cube():
     prey = 100 + 0.2 * axes.K * axes.p_isi + noise
     prey[0, 0, :3] = 0
     return xr.Dataset({"prey": prey, "extinct": prey == 0})
+
+
+@pytest.fixture
+def tables():
+    """The folder of small tables such as users have."""
+    return REFERENCE.parent / "tables"

@@ -63,6 +63,48 @@ def test_attack_rate_and_handling_time():
     assert covered(result, "h", h) == CLOSE
 
 
+def feeding_trials(replaced, rate, h, q=0, *, each=20, lengths=(1,)):
+    """400 experiments at six densities."""
+    x = np.repeat(2.0 ** np.arange(1, 7), each)
+    time, a = np.resize(lengths, len(x)), rate * x**q
+    rng = np.random.default_rng(5)
+    if replaced:
+        y = rng.poisson(a * x * time / (1 + a * h * x), (400, len(x)))
+    else:
+        shares = [
+            brentq(lambda p, n=n, t=t, a=a: np.log1p(-p) + a * (t - h * n * p), 0, 1 - 1e-12)
+            for n, t, a in zip(x, time, a, strict=True)
+        ]
+        y = rng.binomial(x.astype(int), shares, (400, len(x)))
+    return trials(x, y).assign_coords(time=("row", time))
+
+
+@pytest.mark.parametrize(
+    ("kind", "replaced", "truth", "lengths"),
+    [
+        ("II", True, {"a": 1.2, "h": 0.04}, (1,)),
+        ("II", False, {"a": 1.2, "h": 0.04}, (0.5, 1, 2)),
+        ("III", False, {"b": 0.1, "h": 0.05, "q": 1}, (1,)),
+        ("III", True, {"b": 0.1, "h": 0.05, "q": 1}, (1,)),
+    ],
+)
+def test_replaced_prey_type_three_and_unequal_durations(kind, replaced, truth, lengths):
+    cube = feeding_trials(replaced, *truth.values(), lengths=lengths)
+    options = {"type": kind, "replaced": replaced, "duration": "time"}
+    result = stats.functional_response(cube, density="x", eaten="y", **options)
+    # Three standard errors of a rate from 400 trials.
+    for name, value in truth.items():
+        assert covered(result, name, value) == pytest.approx(0.95, abs=0.035)
+
+
+@pytest.mark.parametrize(("each", "least", "most"), [(2, 0.75, 0.92), (5, 0.87, 0.96)])
+def test_few_feeding_trials_give_narrow_intervals(each, least, most):
+    cube = feeding_trials(False, 1.2, 0.04, each=each)
+    result = stats.functional_response(cube, density="x", eaten="y", type="II")
+    assert least < covered(result, "a", 1.2) < most
+    assert least < covered(result, "h", 0.04) < most
+
+
 def test_only_resampled_runs_give_a_gain_its_due_interval():
     x = np.linspace(0, 1, 5)
     means = np.outer([0, 1], 100 - 400 * (x - 0.4) ** 2)

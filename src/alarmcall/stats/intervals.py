@@ -21,7 +21,8 @@ def t_p_value(statistic: Any, df: Any) -> Any:
 def welch_df(first: Any, n_first: Any, second: Any, n_second: Any) -> Any:
     """Satterthwaite's degrees of freedom for a sum of two squared standard errors."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        df = np.divide((first + second) ** 2, first**2 / (n_first - 1) + second**2 / (n_second - 1))
+        spread = np.divide(first**2, n_first - 1) + np.divide(second**2, n_second - 1)
+        df = np.divide((first + second) ** 2, spread)
     return np.where(first + second == 0, np.inf, df)
 
 

@@ -33,6 +33,8 @@ _REPEATED_RUNS = (
 
 CURVE_POINTS = 101
 
+_SMALLEST_SPREAD = 1e-60
+
 
 def with_interval(name: str, dims: str, meaning: str, *, se: bool = False) -> Schema:
     """Describe an estimate and the variables that go with it."""
@@ -84,6 +86,7 @@ def over_groups(
             "status": "ok",
         }
         try:
+            _check_scale(group, sample)
             fit.update(method(group))
         except AlarmcallError as error:
             cause = error if group.usable.any() else _nothing_left(group, sample)
@@ -111,6 +114,16 @@ def over_groups(
         **{f"{role}_name": sample.names[role] for role in ("x", "y") if role in sample.names},
     )
     return result
+
+
+def _check_scale(group: Group, sample: Sample) -> None:
+    """Refuse to fit values, such as the densities of a vanished species, whose squares are lost."""
+    for role in "xy" if "x" in sample.names and group.usable.any() else "":
+        if 0 < np.ptp(group[role]) < _SMALLEST_SPREAD:
+            raise InputError(
+                f"'{sample.names[role]}' varies by only {np.ptp(group[role]):.2g}, which is too "
+                "little to compute with. Rescale it, or take its logarithm."
+            )
 
 
 def _nothing_left(group: Group, sample: Sample) -> InputError:

@@ -37,14 +37,16 @@ _SURE = re.compile(
 )
 # Western languages do write these so, but the same bytes could also be č, ę, ř and others.
 _LIKELY = re.compile(
-    r"""[àåšž] | (?<=[aeiou])ï | (?<=ç)ã | (?<=[b-df-np-z])è(?=[bcdglmnqrstvz]|\b)
+    rf"""[àå] | (?<={_VOWEL})[šž] | [šž](?=[tkp]?{_VOWEL}) | (?<=[aeiou])ï | (?<=ç)ã | (?<=[b-df-np-z])è(?=[bcdglmnqrstvz]|\b)
     | ê(?=[clmnpqtv]|s\b) | (?<=s)ø | [øæ](?=[b-df-hj-np-tv-z]) | ø\b
     | (?<=[b-df-np-t])[ìò]\b | (?<=[oi])ù\b | û(?=[lrt])""",
     re.VERBOSE | re.IGNORECASE,
 )
 # Other alphabets come out as words without a plain letter, and old Macs' text with odd capitals.
 _FOREIGN = re.compile(
-    r"[À-ÖØ-öø-ÿ]{4} | \b[À-ÖØ-öø-ÿ]{2,}\b | [a-z][À-ÖØ-ÞŠŽ] | [A-Z][À-ÖØ-ÞŠŽ][a-z]", re.VERBOSE
+    r"""[^\0-\x7f]{4} | ^[^\0-\x7f]{2,}$ | \b[À-ÖØ-öø-ÿ]{2,}\b
+    | [a-z][À-ÖØ-ÞŠŽ] | [A-Z][À-ÖØ-ÞŠŽ][a-z]""",
+    re.VERBOSE,
 )
 
 

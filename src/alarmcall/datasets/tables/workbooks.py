@@ -1,10 +1,11 @@
 """Reading one sheet of an Excel or OpenDocument workbook, through calamine."""
 
+import html
 import io
 import re
 import unicodedata
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,11 @@ _FILLED_EXCEL_CELL = re.compile(
 )
 _OPEN_DOCUMENT_TAG = re.compile(rb"<table:(table|table-row|(?:covered-)?table-cell)([\s/][^<>]*)?>")
 _REPEATS = re.compile(rb"""-repeated=["'](\d{1,18})""")
+_ROWS_SPANNED = re.compile(rb"""rows-spanned=["'](\d{1,9})""")
+_SHEET_NAME = re.compile(rb"""table:name=(["'])(.*?)\1""")
+
+# A row and a column, counted from 0.
+Place = tuple[int, int]
 
 
 class _Number(str):
@@ -47,7 +53,10 @@ def read_sheet(raw: bytes, wanted: str | int | None) -> Grid:
         values = sheet.to_python(skip_empty_area=True)
     except PasswordError:
         raise InputError("the workbook has a password. Save a copy without one") from None
-    except CalamineError:
+    except BaseException as error:
+        # Some damage makes calamine's Rust panic, and a panic's class cannot be imported.
+        if not isinstance(error, CalamineError) and type(error).__name__ != "PanicException":
+            raise
         raise InputError(
             "it is not a workbook that can be read: it may be damaged, or have a password. "
             "Save it again as .xlsx, .ods or CSV"
@@ -56,7 +65,7 @@ def read_sheet(raw: bytes, wanted: str | int | None) -> Grid:
         raise InputError(f"the sheet '{sheet.name}' is empty")
     top, left = sheet.start
     # A label that is merged down over several rows belongs to each of them.
-    for (first, column), (last, _) in sheet.merged_cell_ranges or ():
+    for (first, column), (last, _) in sheet.merged_cell_ranges or _merged_ranges(raw, sheet.name):
         if 0 <= first - top < len(values) and 0 <= column - left < len(values[0]):
             for row in values[first - top + 1 : last - top + 1]:
                 row[column - left] = values[first - top][column - left]
@@ -153,18 +162,40 @@ def _excel_span(markup: bytes) -> int:
 
 
 def _open_document_span(markup: bytes) -> int:
-    """Count likewise in every sheet. One tag may stand for many rows or cells."""
-    total = row = column = height = width = 0
+    """Count likewise in every sheet."""
+    corners: dict[str, tuple[int, int]] = {}
+    for sheet, _, (row, column), _ in _open_document_cells(markup):
+        corners[sheet] = row, max(column, corners.get(sheet, (0, 0))[1])
+    return sum(height * width for height, width in corners.values())
+
+
+def _merged_ranges(raw: bytes, name: str) -> list[tuple[Place, Place]]:
+    """Find the cells of an OpenDocument sheet that are merged down, which calamine does not."""
+    if not raw.startswith(ZIP_MARK):
+        return []
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        markup = archive.read("content.xml") if "content.xml" in archive.namelist() else b""
+    if not _ROWS_SPANNED.search(markup):
+        return []
+    return [
+        ((row, column), (row + int(spanned[1]) - 1, column))
+        for sheet, (row, column), _, attributes in _open_document_cells(markup)
+        if sheet == name and (spanned := _ROWS_SPANNED.search(attributes))
+    ]
+
+
+def _open_document_cells(markup: bytes) -> Iterator[tuple[str, Place, Place, bytes]]:
+    """Yield each filled cell's sheet, start, end and attributes. One tag may stand for many."""
+    sheet, top, bottom, column = "", 0, 0, 0
     for tag, attributes in _OPEN_DOCUMENT_TAG.findall(markup):
         repeats = _REPEATS.search(attributes) if b"-repeated" in attributes else None
         count = int(repeats[1]) if repeats else 1
         if tag == b"table":
-            total += height * width
-            row = height = width = 0
+            name = _SHEET_NAME.search(attributes)
+            sheet, bottom = html.unescape(name[2].decode(errors="replace")) if name else "", 0
         elif tag == b"table-row":
-            row, column = row + count, 0
+            top, bottom, column = bottom, bottom + count, 0
         else:
-            column += count
             if b"value" in attributes or b"formula" in attributes:
-                height, width = row, max(width, column)
-    return total + height * width
+                yield sheet, (top, column), (bottom, column + count), attributes
+            column += count

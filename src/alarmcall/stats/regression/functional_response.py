@@ -29,6 +29,9 @@ from alarmcall.stats.sources import Data, Selection
 # Resamples are fitted in batches of about this many cells, to stay within the processor's cache.
 _BATCH_CELLS = 60_000
 
+# With this many trials a 95% interval holds the truth about 90% of the time, and with fewer, less.
+_FEW_TRIALS = 30
+
 _PARAMETERS = {"I": 1, "II": 2, "III": 3}
 # The power of time in the unit of each estimate.
 _TIME_POWERS = {"a": -1, "b": -1, "a_comparable": -1, "h": 1, "q": 0}
@@ -300,6 +303,9 @@ def _cautions(fit: Fit, empty: int, chosen: _Options) -> str:
         "and the type test.": fit["dispersion"] > 2,
         "Over a tenth of the resamples did not converge, so there are no intervals.": (
             fit["n_failed_resamples"] > chosen.resamples / 10
+        ),
+        f"With fewer than {_FEW_TRIALS} trials, intervals from resampling are too narrow.": (
+            fit["n"] < _FEW_TRIALS and "a_comparable_lower" in fit
         ),
         "The data set no upper limit to the attack rate.": fit.get("a_comparable_upper") == np.inf,
         "Every resample gave the same fit, so an interval has no width. Use the standard error.": (

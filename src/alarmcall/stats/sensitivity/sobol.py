@@ -82,7 +82,7 @@ def _whole(blocks: np.ndarray) -> np.ndarray:
     whole = blocks[np.isfinite(blocks).all(axis=1)]
     if len(whole) < 4:
         raise InputError(f"Only {len(whole)} base samples have all their runs, which is too few.")
-    if not np.ptp(whole[:, [0, -1]]):
+    if not whole[:, [0, -1]].var():
         raise ComputationError("The response never changes, so it has no variance to split.")
     return whole
 
@@ -92,15 +92,17 @@ def _by_saltelli(
 ) -> Fit:
     from SALib.analyze.sobol import analyze
 
-    found = analyze(
-        {"num_vars": len(names), "names": names},
-        whole.ravel(),
-        calc_second_order=whole.shape[1] > len(names) + 2,
-        num_resamples=resamples,
-        conf_level=level,
-        # SALib takes a seed of 0 for none.
-        seed=seed + 1,
-    )
+    # A resample in which the response happens not to change has no variance to divide by.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        found = analyze(
+            {"num_vars": len(names), "names": names},
+            whole.ravel(),
+            calc_second_order=whole.shape[1] > len(names) + 2,
+            num_resamples=resamples,
+            conf_level=level,
+            # SALib takes a seed of 0 for none.
+            seed=seed + 1,
+        )
     fit: Fit = {}
     for name, theirs in _SALIB_NAMES.items():
         if theirs in found:

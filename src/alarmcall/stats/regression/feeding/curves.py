@@ -155,8 +155,7 @@ def _peak(kind: str, counts: Counts, fastest: float) -> np.ndarray:
     if np.isinf(theta[0]):
         raise ComputationError(
             f"The type {kind} fit does not converge: the attack rate grows without limit, because "
-            "the predators ate all that they could handle at almost every density. Add lower "
-            "densities."
+            "the predators ate all that they could handle at the lowest densities. Add lower ones."
         )
     return theta
 

@@ -1,0 +1,149 @@
+"""Exports are written here in the layouts of NetLogo 5 and of NetLogo 6.4."""
+
+import csv
+import io
+from pathlib import Path
+
+import pytest
+
+from alarmcall import InputError, read_table, stats
+
+DATA = Path(__file__).parents[2] / "data" / "tables"
+
+OPENING = [
+    ["BehaviorSpace results (NetLogo 6.4.0)", "Table version 2.0"],
+    ["birds.nlogo"],
+    ["experiment"],
+    ["01/02/2024 10:00:00:000 +0000"],
+    ["min-pxcor", "max-pxcor", "min-pycor", "max-pycor"],
+    [-16, 16, -16, 16],
+]
+# For each run: its parameters, and the reporters at each step. The runs differ in length.
+RUNS = {
+    1: ({"hawks": 5, "cover": '"open"', "flock?": "true"}, [(950, 0.5), (40, 1.234)]),
+    2: ({"hawks": 5, "cover": '"dense"', "flock?": "false"}, [(950, 0.5), (70, 2), (20, 3)]),
+    3: ({"hawks": 9, "cover": '"open"', "flock?": "true"}, [(950, 0.5), (0, 400)]),
+}
+REPORTERS = ["count birds", "mean [ energy ] of birds"]
+
+
+def as_table(every_step):
+    rows = [
+        [run, *settings.values(), step, *values]
+        for run, (settings, steps) in RUNS.items()
+        for step, values in enumerate(steps)
+        if every_step or step == len(steps) - 1
+    ]
+    # Runs made in parallel are interleaved.
+    rows.sort(key=lambda row: (row[4], -row[0]))
+    return [["[run number]", *RUNS[1][0], "[step]", *REPORTERS], *rows]
+
+
+def as_spreadsheet(every_step, modern):
+    reporters = ["[step]"] * modern + REPORTERS
+
+    def across(label, cells_of):
+        return [label, *(cell for run in RUNS for cell in cells_of(run))]
+
+    def measured(run, step):
+        steps = RUNS[run][1]
+        step = len(steps) - 1 if step is None else step
+        return [step] * modern + list(steps[step]) if step < len(steps) else [""] * len(reporters)
+
+    rows = [across("[run number]", lambda run: [run] * len(reporters))]
+    gap = [""] * (len(reporters) - 1)
+    rows += [across(name, lambda run, n=name: [RUNS[run][0][n], *gap]) for name in RUNS[1][0]]
+    if every_step:
+        rows.append(across("[reporter]", lambda run: reporters))
+        summaries = ("[final]", "[min]", "[max]", "[mean]")
+        rows += [across(name, lambda run: [7] * len(reporters)) for name in summaries]
+    length = "[total steps]" if modern else "[steps]"
+    rows += [across(length, lambda run: [len(RUNS[run][1]) - 1] * len(reporters)), []]
+    final = "[final value]" if modern else "[initial & final values]"
+    rows.append(across("[all run data]" if every_step else final, lambda run: reporters))
+    steps = range(3) if every_step else [None]
+    return rows + [across("", lambda run, s=step: measured(run, s)) for step in steps]
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(rows, resaved=False):
+        stream = io.StringIO()
+        if resaved:
+            width = max(map(len, rows))
+            rows = [[str(cell).replace(".", ",") for cell in row] for row in rows]
+            csv.writer(stream, delimiter=";").writerows(r + [""] * (width - len(r)) for r in rows)
+        else:
+            csv.writer(stream, quoting=csv.QUOTE_ALL).writerows(rows)
+        (tmp_path / "export.csv").write_text(stream.getvalue(), newline="")
+        return tmp_path / "export.csv"
+
+    return save
+
+
+@pytest.mark.parametrize("name", ["3", "4", "_spreadsheet"])
+def test_a_narrow_export_is_not_taken_for_its_opening(name):
+    assert stats.summary(DATA / f"behaviorspace{name}.csv", y="count birds")["mean"] == 15
+
+
+@pytest.mark.parametrize("resaved", [False, True])
+@pytest.mark.parametrize("every_step", [False, True])
+@pytest.mark.parametrize("layout", ["table", "old spreadsheet", "new spreadsheet"])
+def test_every_layout_gives_a_row_for_each_run_and_step(saved, layout, every_step, resaved):
+    rows = (
+        as_table(every_step) if layout == "table" else as_spreadsheet(every_step, "new" in layout)
+    )
+    table = read_table(saved(OPENING + rows, resaved), decimal="," if resaved else None)
+    assert list(table) == ["[run number]", "hawks", "cover", "flock?", "[step]", *REPORTERS]
+    assert len(table) == (7 if every_step else 3)
+    assert table.groupby("[run number]").tail(1).values.tolist() == [
+        [1, 5, "open", True, 1, 40, 1.234],
+        [2, 5, "dense", False, 2, 20, 3],
+        [3, 9, "open", True, 1, 0, 400],
+    ]
+
+
+@pytest.mark.parametrize("parameters", [0, 1, 2, 3, 400])
+def test_any_width_is_read(saved, parameters):
+    header = ["[run number]", *(f"p{k}" for k in range(parameters)), "[step]", "birds"]
+    rows = [[run, *[0.5] * parameters, 10, run * 3] for run in (1, 2)]
+    assert read_table(saved([*OPENING, header, *rows])).birds.tolist() == [3, 6]
+
+
+def test_the_steps_of_a_run_are_not_pooled_without_a_warning(saved):
+    path = saved(OPENING + as_table(every_step=True))
+    assert "not independent" in stats.summary(path, y="count birds").note.item()
+    last = stats.summary(path, y="count birds", select={"step": "last"})
+    assert (last["mean"], last.n, last.note) == (20, 3, "")
+    assert stats.summary(path, y="count birds", by="step").note.values.tolist() == [""] * 3
+
+
+def test_the_exports_of_statistics_and_of_lists_are_read(saved):
+    means = [["hawks", "[step]", "(mean) count birds"], [5, 0, 12.5]]
+    assert read_table(saved(OPENING + means))["(mean) count birds"].tolist() == [12.5]
+    lists = [
+        ["[reporter]", "[run number]", "[step]", "[0]", "[1]"],
+        ["x", 1, 0, 4],
+        ["x", 2, 0, 5, 6],
+    ]
+    assert read_table(saved(OPENING + lists))["[0]"].tolist() == [4, 5]
+
+
+def test_a_reporter_may_repeat_a_parameter(saved):
+    table = read_table(saved([*OPENING, ["[run number]", "n", "[step]", "n"], [1, 5, 9, 6]]))
+    assert (table["n"].item(), table["n (reported)"].item()) == (5, 6)
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ([], "holds no runs"),
+        (as_table(False)[:1], "holds no runs"),
+        ([*as_table(False), [4, 5]], "line 11 .* has 2 cells"),
+        (as_spreadsheet(False, True)[:3], "cut short"),
+        (as_spreadsheet(False, True)[:-1], "holds no runs"),
+    ],
+)
+def test_an_export_that_was_interrupted_is_refused(saved, rows, message):
+    with pytest.raises(InputError, match=message):
+        read_table(saved(OPENING + rows))
