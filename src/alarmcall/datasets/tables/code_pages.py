@@ -37,7 +37,8 @@ _SURE = re.compile(
 )
 # Western languages do write these so, but the same bytes could also be č, ę, ř and others.
 _LIKELY = re.compile(
-    rf"""[àå] | (?<={_VOWEL})[šž] | [šž](?=[tkp]?{_VOWEL}) | (?<=[aeiou])ï | (?<=ç)ã | (?<=[b-df-np-z])è(?=[bcdglmnqrstvz]|\b)
+    rf"""[àå] | (?<={_VOWEL})[šž] | [šž](?=[tkp]?{_VOWEL})
+    | (?<=[aeiou])ï | (?<=ç)ã | (?<=[b-df-np-z])è(?=[bcdglmnqrstvz]|\b)
     | ê(?=[clmnpqtv]|s\b) | (?<=s)ø | [øæ](?=[b-df-hj-np-tv-z]) | ø\b
     | (?<=[b-df-np-t])[ìò]\b | (?<=[oi])ù\b | û(?=[lrt])""",
     re.VERBOSE | re.IGNORECASE,
