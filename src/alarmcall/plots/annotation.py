@@ -116,7 +116,7 @@ class _Labels(Artist):
             font = text.get_fontproperties()
             width = text_to_path.get_text_width_height_descent(words, font, False)[0]
             half = np.array([width / 2, 0.55 * _FONT]) + 1
-            offset = _clearest(spot, half, ink, np.array(taken), size)
+            offset = _clearest(spot, np.delete(spots, group, 0), half, ink, np.array(taken), size)
             if offset is None:
                 continue
             text.xy, text.xyann = tuple(self._places[group[0]]), tuple(offset)
@@ -197,7 +197,12 @@ def _ink(ax: Axes) -> np.ndarray:
 
 
 def _clearest(
-    spot: np.ndarray, half: np.ndarray, ink: np.ndarray, taken: np.ndarray, size: np.ndarray
+    spot: np.ndarray,
+    others: np.ndarray,
+    half: np.ndarray,
+    ink: np.ndarray,
+    taken: np.ndarray,
+    size: np.ndarray,
 ) -> np.ndarray | None:
     """The offset at which a label covers least ink, and no marker or other label."""
     angles = np.radians([45, 135, 90, 315, 225, 270, 0, 180, 68, 112, 22, 158, 292, 248])
@@ -211,8 +216,11 @@ def _clearest(
     ink = ink[(np.abs(ink - spot) < 2 * half + _GAPS[-1]).all(axis=1)]
     covered = ((low[:, None] < ink) & (ink < high[:, None])).all(axis=2).sum(axis=1)
     # A leader that runs along a line would pass for part of it.
-    middles = spot + np.clip(0, offsets - half, offsets + half) * 0.7
-    hidden = (np.abs(ink - middles[:, None]) < 2).all(axis=2).any(axis=1)
+    leaders = np.clip(0, offsets - half, offsets + half)
+    hidden = (np.abs(ink - (spot + 0.7 * leaders)[:, None]) < 2).all(axis=2).any(axis=1)
+    # A label that stands nearer to another marker would pass for that one's.
+    to_others = np.linalg.norm(others - np.clip(others, low[:, None], high[:, None]), axis=2)
+    misleading = to_others.min(axis=1, initial=np.inf) < np.linalg.norm(leaders, axis=1)
     # Of two equally clear places, the nearer.
-    cost = covered + 8 * hidden + 0.25 * np.arange(len(offsets))
+    cost = covered + 8 * hidden + 15 * misleading + 0.25 * np.arange(len(offsets))
     return offsets[np.where(free, cost, np.inf).argmin()]
