@@ -12,6 +12,7 @@ from alarmcall.errors import InputError, unknown_name
 
 _ROWS_PRINTED = 21
 _MOST_LEVELS = 1_000_000
+_TABLE_OPTIONS = ("separator", "decimal", "encoding", "sheet")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,6 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--linear", action="store_true", help="join the rows by straight lines")
     parser.add_argument("--separator", metavar="CHARACTER", help="of the table (default: detect)")
     parser.add_argument("--decimal", metavar=".|,", help="of the table (default: detect)")
+    parser.add_argument("--encoding", metavar="NAME", help="such as cp1250 (default: detect)")
+    parser.add_argument("--sheet", metavar="NAME", help="of a workbook: its name, or number from 1")
     parser.add_argument("--seed", type=int, default=0, help="of the noise (default: 0)")
     options.add_repeated(
         parser, "--sweep", "NAME=LO:HI:COUNT|A,B,...", "average one run for each of these values"
@@ -168,7 +171,7 @@ def _series(args: argparse.Namespace, files: dict[str, str]) -> dict[str, Any]:
     for name in columns.keys() - files.keys():
         raise InputError(f"--column names {name}, but no --drive does.")
     if not files:
-        for flag in ("time_column", "interval", "linear", "separator", "decimal"):
+        for flag in ("time_column", "interval", "linear", *_TABLE_OPTIONS):
             if getattr(args, flag):
                 raise InputError(f"--{flag.replace('_', '-')} describes a --drive file. Add one.")
         return {}
@@ -177,7 +180,7 @@ def _series(args: argparse.Namespace, files: dict[str, str]) -> dict[str, Any]:
 
     return {
         name: from_table(
-            read_table(path, separator=args.separator, decimal=args.decimal),
+            read_table(path, **{option: getattr(args, option) for option in _TABLE_OPTIONS}),
             path,
             column=columns.get(name),
             parameter=name,
