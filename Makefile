@@ -2,10 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: diagram setup auto test test-extensive lint figures continuation stats datasets benchmarks
+.PHONY: diagram explore setup auto test test-extensive lint figures continuation stats datasets benchmarks
 
 diagram: setup
 	$(BIN)/alarmcall diagram two-species --vary p=0.5:5 --plot diagram.png -o diagram.nc
+
+explore: setup
+	$(BIN)/alarmcall explore two-species --vary p=0.5:5
 
 setup: auto $(READY)
 
