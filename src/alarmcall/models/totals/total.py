@@ -14,7 +14,7 @@ _ROUNDS = 200
 
 def can_hold_totals(model: Model, states: Sequence[int]) -> bool:
     """Whether the totals can have their values with only these states present."""
-    return len(_dependent(model, states)) == len(model.totals)
+    return len(dependent_states(model, states)) == len(model.totals)
 
 
 def along_totals(
@@ -26,7 +26,9 @@ def along_totals(
     """
     if not model.totals:
         return jacobians
-    gone = _dependent(model, states)
+    pools = {each.pool for each in model.totals}
+    order = sorted(states, key=lambda state: state not in pools)
+    gone = [states.index(order[i]) for i in dependent_states(model, order)]
     kept = [i for i in range(len(states)) if i not in gone]
     weights = weight_matrix(model, values)[..., list(states)]
     follow = np.linalg.pinv(np.nan_to_num(weights[..., gone])) @ weights[..., kept]
@@ -66,15 +68,17 @@ def weight_matrix(model: Model, values: Mapping[str, Any]) -> np.ndarray:
     return flat.reshape(*flat.shape[:-1], len(model.totals), len(model.states))
 
 
-def _dependent(model: Model, states: Sequence[int]) -> list[int]:
-    """Choose, by their places among ``states``, one for each total that the others determine."""
+def dependent_states(model: Model, states: Sequence[int]) -> list[int]:
+    """Choose, by their places among ``states``, one for each total that the others determine.
+
+    The first that will do are chosen.
+    """
     if not model.totals:
         return []
-    pools = {each.pool for each in model.totals}
     weights = np.array([each.numbers for each in model.totals])[:, list(states)]
     weights /= np.abs(weights).max(axis=0, initial=np.finfo(float).tiny)
     chosen: list[int] = []
-    for i in sorted(range(len(states)), key=lambda i: states[i] not in pools):
+    for i in range(len(states)):
         if np.linalg.matrix_rank(weights[:, [*chosen, i]]) > len(chosen):
             chosen.append(i)
     return chosen
