@@ -75,6 +75,12 @@ def test_nothing_shows_unasked_or_for_short_work_or_when_turned_off(stderr, monk
     assert log.getvalue() == ""
 
 
+def test_the_open_steps_can_be_read_without_reporting():
+    with progress.step("tracing", 4, "communities"), progress.step("compiling"):
+        assert progress.doing() == "tracing 0/4 communities; compiling"
+    assert progress.doing() == ""
+
+
 def test_an_error_closes_its_steps(stderr):
     log = stderr()
     with pytest.raises(KeyboardInterrupt), progress.progress_bar(desc="failed", shown=True):

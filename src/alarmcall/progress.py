@@ -118,6 +118,11 @@ def finish() -> None:
     _line.stop()
 
 
+def doing() -> str:
+    """The open steps in words, or "" if there are none. Any thread may ask."""
+    return _line.text(meter=False)
+
+
 def say(text: str) -> None:
     """Print a message on standard error, clear of the line of progress."""
     with _line.lock:
@@ -209,7 +214,8 @@ class _Line:
     def _report(self, stopped: threading.Event, pause: float) -> None:
         began, log_pause = time.monotonic(), _FIRST_PAUSE
         while not stopped.wait(pause):
-            text = self._text(time.monotonic() - began)
+            minutes, seconds = divmod(int(time.monotonic() - began), 60)
+            text = f"[{minutes:02}:{seconds:02}] {self.text(meter=True) or 'working'}"
             with self.lock:
                 if stopped.is_set():
                     return
@@ -222,15 +228,14 @@ class _Line:
                     _write(text + "\n")
                     pause, log_pause = log_pause, min(2 * log_pause, _LONGEST_PAUSE)
 
-    def _text(self, seconds: float) -> str:
-        """The outermost step that has a total, with its bar, and then the innermost step."""
+    def text(self, *, meter: bool) -> str:
+        """The outermost step that has a total, and then the innermost step."""
         steps = list(self.steps)
         main = next((each for each in steps if each.total), steps[0] if steps else None)
-        parts = [main.text(meter=True)] if main else []
+        parts = [main.text(meter=meter)] if main else []
         if steps and steps[-1] is not main:
             parts.append(steps[-1].text(meter=False))
-        minutes, rest = divmod(int(seconds), 60)
-        return f"[{minutes:02}:{rest:02}] " + ("; ".join(filter(None, parts)) or "working")
+        return "; ".join(filter(None, parts))
 
 
 def _silenced() -> bool:

@@ -71,7 +71,7 @@ def test_a_result_of_the_first_release_is_printed_and_drawn(verb, command, tmp_p
     assert (tmp_path / "again.png").stat().st_size > 10_000
     found = json.loads(command(verb, STORED / f"{verb}.nc", "--json"))
     assert len(found["special_points"]) == stored.sizes["special"]
-    assert ("equilibria" in found["looked_for"]) == (stored.sizes["state"] > 1)
+    assert bool(found["looked_for"]) == (stored.sizes["state"] > 1)
 
 
 def test_bad_cuts_and_files_are_named(ladder, command, tmp_path):

@@ -16,7 +16,7 @@ def test_a_plain_diagram_imports_nothing_heavy_that_it_does_not_use():
     script = (
         "import sys; from alarmcall.cli.main import main; assert main() == 0\n"
         "heavy = 'dask', 'scipy', 'numba', 'matplotlib', 'netCDF4'\n"
-        "print([name for name in heavy if sys.modules.get(name)])"
+        "print([name for name in heavy if name in sys.modules])"
     )
     assert python(script, "diagram", "two-species", "--vary", "p=0.5:5") == "[]"
 

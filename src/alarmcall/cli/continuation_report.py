@@ -22,10 +22,6 @@ _NEEDED = {
     "regimes": "parameter density range regime_index regime_outcome regime_states stable_count "
     "present point_curve curve_kind special_kind special_label special_parameter special_density",
 }
-_EQUILIBRIA_ONLY = {
-    "diagram": "This diagram shows equilibria only. Add --cycles for cycles and chaos.",
-    "regimes": "This map knows only equilibria: cycles and chaos may attract too.",
-}
 
 
 def add_search_options(parser: argparse.ArgumentParser) -> None:
@@ -125,6 +121,8 @@ def heading(result: Any) -> str:
 
 def trust(result: Any, model: Any = None) -> dict[str, Any]:
     """The JSON keys that say how far a result can be trusted."""
+    from alarmcall.plots.persistence import looked_for
+
     return {
         "model": result.attrs["model"],
         "engine": result.attrs["engine"],
@@ -134,16 +132,6 @@ def trust(result: Any, model: Any = None) -> dict[str, Any]:
         "notes": remarks(result, model),
         "looked_for": looked_for(result),
     }
-
-
-def looked_for(result: Any) -> str:
-    """Say which kinds of attractor were sought. Files of earlier releases do not record it."""
-    if "looked_for" in result.attrs:
-        return str(result.attrs["looked_for"])
-    if "family" in result.dims:
-        return "Cycles were followed from the Hopf points. No other attractor was looked for."
-    kind = result.attrs["alarmcall_kind"]
-    return _EQUILIBRIA_ONLY[kind] if kind in _EQUILIBRIA_ONLY and result.sizes["state"] > 1 else ""
 
 
 def remarks(result: Any, model: Any) -> list[str]:

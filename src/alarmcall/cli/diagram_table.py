@@ -10,7 +10,7 @@ from alarmcall.cli import output
 from alarmcall.cli.diagram_json import families, special_points
 from alarmcall.plots.diagram_view import View
 from alarmcall.plots.palette import SHADES
-from alarmcall.plots.persistence import Span, runs
+from alarmcall.plots.persistence import Span, looked_for, runs
 
 # With more rows than this the tables do not fit on a screen.
 _SCREENFUL = 40
@@ -47,7 +47,7 @@ def _verdict(view: View) -> list[str]:
         audit += " against exact equilibria: no branch of them is missing."
     else:
         audit += ": the branches hold every equilibrium that was searched out."
-    return [line for line in (report.looked_for(result), audit) if line]
+    return [line for line in (looked_for(result), audit) if line]
 
 
 def _cuts(view: View) -> list[str]:

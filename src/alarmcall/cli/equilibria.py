@@ -31,7 +31,7 @@ def run(args: argparse.Namespace) -> int:
 
     from alarmcall.continuation.equilibria.equilibria import equilibria
 
-    result = equilibria(model, parameters=parameters, seed=args.seed)
+    result = equilibria(model, parameters=parameters, initial=options.initial(args), seed=args.seed)
     content = _content(result, model, states, args.stable_only)
     output.deliver(
         args, result, as_text=partial(_as_text, content, states), as_json=lambda _: content

@@ -30,6 +30,7 @@ VERBS = {
     "facilitation": "find who can invade whom, and who depends on whom",
     "simulate": "integrate a model, with events and noise",
     "ensemble": "run a design of individual-based simulations into a cube",
+    "tipping": "find the thresholds and tipping points of an individual-based model",
     "show": "describe a result file, select from it or export it",
     "stats": "analyse a cube or a table",
 }

@@ -48,6 +48,7 @@ def _computed(args: argparse.Namespace) -> tuple[Any, Any]:
         model,
         vary,
         parameters=parameters,
+        initial=options.initial(args),
         grid=grid[0] if len(grid) == 1 else grid,
         curves=not args.no_curves,
         engine=args.engine,

@@ -7,10 +7,15 @@ import atexit
 import contextlib
 import gc
 import sys
+from importlib.machinery import ModuleSpec, PathFinder
+from typing import Any
 
 from alarmcall.errors import AlarmcallError, InputError
 
-_VERBS_WITHOUT_DASK = ("equilibria", "diagram", "regimes", "attractors", "portrait", "facilitation")
+_VERBS_WITHOUT_DASK = (
+    *("equilibria", "diagram", "regimes", "attractors"),
+    *("portrait", "facilitation", "explore"),
+)
 # Imports make about half a million objects that never die. Python's default, a collection for
 # each 700, goes through them again and again.
 _OBJECTS_PER_COLLECTION = 200_000
@@ -23,7 +28,15 @@ def trim_process(verb: str) -> None:
     atexit.register(gc.freeze)
     if verb in _VERBS_WITHOUT_DASK and "dask" not in sys.modules:
         # Wherever xarray finds dask, it imports dask.array, and with it much of scipy.
-        sys.modules["dask"] = None  # type: ignore[assignment]
+        sys.meta_path[:] = [_WithoutDask if each is PathFinder else each for each in sys.meta_path]
+
+
+class _WithoutDask(PathFinder):
+    """Python's search for modules, as it would be if dask were not installed."""
+
+    @classmethod
+    def find_spec(cls, fullname: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        return None if fullname == "dask" else super().find_spec(fullname, path, target)
 
 
 def start_engine(name: str | None) -> None:

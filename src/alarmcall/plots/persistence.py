@@ -17,6 +17,10 @@ UNSETTLED = ("no stable equilibrium", "nothing", "undecided", "unbounded")
 # As shares of the range: stable runs that meet at a point differ only by rounding, and a gap
 # thinner than a hair is where two located points nearly coincide.
 _TOUCHING, _THINNEST_GAP = 1e-9, 1e-4
+_EQUILIBRIA_ONLY = {
+    "diagram": "This diagram shows equilibria only. Add --cycles for cycles and chaos.",
+    "regimes": "This map knows only equilibria: cycles and chaos may attract too.",
+}
 
 
 @dataclass(frozen=True)
@@ -128,6 +132,16 @@ def _gaps(result: xr.Dataset, stable: list[Span]) -> list[Span]:
             gaps.append(Span(kind, "", reached, low, reached, low))
         reached = max(reached, high)
     return gaps
+
+
+def looked_for(result: xr.Dataset) -> str:
+    """Say which kinds of attractor were sought. Files of earlier releases do not record it."""
+    if "looked_for" in result.attrs:
+        return str(result.attrs["looked_for"])
+    if "family" in result.dims:
+        return "Cycles were followed from the Hopf points. No other attractor was looked for."
+    kind = result.attrs["alarmcall_kind"]
+    return _EQUILIBRIA_ONLY[kind] if kind in _EQUILIBRIA_ONLY and result.sizes["state"] > 1 else ""
 
 
 def members(result: xr.Dataset, community: str) -> tuple[int, ...]:
