@@ -1,6 +1,7 @@
 from . import plots as plots
 from . import stats as stats
 from ._version import __version__ as __version__
+from .continuation.attractors.attractors import attractors as attractors
 from .continuation.diagrams.diagram import diagram as diagram
 from .continuation.equilibria.equilibria import equilibria as equilibria
 from .continuation.regimes.regimes import regimes as regimes
@@ -24,6 +25,7 @@ from .errors import AlarmcallError as AlarmcallError
 from .errors import ComputationError as ComputationError
 from .errors import IncompleteWarning as IncompleteWarning
 from .errors import InputError as InputError
+from .explorer.explore import explore as explore
 from .ibm.ensembles.estimates import estimate_ensemble as estimate_ensemble
 from .ibm.ensembles.replays import replay as replay
 from .ibm.ensembles.running import ensemble as ensemble

@@ -11,14 +11,17 @@ from alarmcall import progress
 from alarmcall.datasets.files import check_writable
 from alarmcall.datasets.formats import check_figure_path
 from alarmcall.errors import InputError
+from alarmcall.plots.interactive.extra import check_html_path, is_html
 
 
 def check_outputs(args: argparse.Namespace, *inputs: str) -> None:
     """Refuse bad output paths before any work is done. ``inputs`` must not be overwritten."""
     taken = {Path(name).resolve() for name in inputs if Path(name).is_file()}
+    plot = getattr(args, "plot", None)
+    as_page = is_html(plot) and getattr(args, "takes_html", False)
     for path, check in (
         (args.output, _check_result_path),
-        (getattr(args, "plot", None), check_figure_path),
+        (plot, check_html_path if as_page else check_figure_path),
     ):
         if path is not None:
             if Path(path).resolve() in taken:
@@ -32,7 +35,7 @@ def _check_result_path(path: str) -> None:
     suffix = Path(path).suffix.lower()
     if suffix in (".csv", ".tsv", ".txt", ".xls", ".xlsx"):
         advice = "For a table, then run 'alarmcall show FILE.nc --csv FILE.csv'."
-    elif suffix in (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff", ".eps"):
+    elif suffix in (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff", ".eps", ".html"):
         advice = "Figures are drawn by --plot."
     elif suffix == ".json":
         advice = "JSON is printed by --json."
@@ -48,13 +51,17 @@ def deliver(
     as_text: Callable[[Any], str],
     as_json: Callable[[Any], dict[str, Any]],
     draw: Callable[[Any], Any] | None = None,
+    save_html: Callable[[Any, str], None] | None = None,
 ) -> None:
     """Save, draw and print a result, as the options of ``add_outputs`` ask."""
     if args.output:
         from alarmcall.datasets.netcdf import save
 
         save(result, args.output)
-    if draw and args.plot:
+    if save_html and is_html(args.plot):
+        with progress.step("drawing"):
+            save_html(result, args.plot)
+    elif draw and args.plot:
         from alarmcall.plots.style import save_figure
 
         with progress.step("drawing"):

@@ -1,5 +1,6 @@
 from .bifurcations import branches as branches
 from .bifurcations import diagram as diagram
+from .census_of_attractors import attractors as attractors
 from .communities import assembly as assembly
 from .communities import facilitation as facilitation
 from .comparisons import differences as differences
@@ -8,6 +9,7 @@ from .comparisons import summary as summary
 from .fits import diagnostics as diagnostics
 from .fits import regression as regression
 from .fits import residuals as residuals
+from .interactive.html_file import save_html as save_html
 from .landscapes import animation as animation
 from .landscapes import landscape as landscape
 from .outcomes import regimes as regimes

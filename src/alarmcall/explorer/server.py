@@ -1,0 +1,92 @@
+"""Serving a Bokeh page to this computer alone, from a thread of its own."""
+
+import asyncio
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any
+
+from bokeh.application import Application
+from bokeh.application.handlers import FunctionHandler
+from bokeh.document import Document
+from bokeh.server.server import BaseServer
+from bokeh.server.tornado import BokehTornado
+from tornado import web
+from tornado.httpserver import HTTPServer
+from tornado.ioloop import IOLoop
+from tornado.netutil import bind_sockets
+from tornado.routing import AnyMatches, Matcher, Rule, RuleRouter
+
+from alarmcall.errors import InputError
+
+ADDRESS = "127.0.0.1"
+
+# An empty icon, so that the browser does not ask for one.
+_TEMPLATE = '{% block preamble %}<link rel="icon" href="data:,">{% endblock %}'
+
+
+class _FromOwnPage(Matcher):
+    """Matches a request that names this server, and that no other site has made.
+
+    A site whose own name points at this computer is stopped by the first test.
+    """
+
+    def __init__(self, hosts: list[str]) -> None:
+        self._hosts = hosts
+
+    def match(self, request: Any) -> dict[str, Any] | None:
+        own = f"http://{request.host}"
+        is_own = request.host in self._hosts and request.headers.get("Origin", own) == own
+        return {} if is_own else None
+
+
+class LocalServer:
+    """A running server. Port 0 means any that is free."""
+
+    def __init__(self, fill: Callable[[Document], object], port: int) -> None:
+        try:
+            self._sockets = bind_sockets(port, ADDRESS)
+        except OSError as error:
+            raise InputError(
+                f"Cannot serve on port {port}: {error.strerror}. Choose another with --port, or "
+                "leave it out to take any that is free."
+            ) from None
+        self._fill, self.port = fill, self._sockets[0].getsockname()[1]
+        started: Future[Callable[[], object]] = Future()
+        self._thread = threading.Thread(target=self._run, args=(started,), daemon=True)
+        self._thread.start()
+        self._ask_to_stop = started.result()
+
+    def stop(self) -> None:
+        """Close every connection, and free the port."""
+        self._ask_to_stop()
+        self._thread.join()
+
+    def _run(self, started: Future[Callable[[], object]]) -> None:
+        try:
+            asyncio.run(self._serve(started))
+        except Exception as error:
+            if started.done():
+                raise
+            started.set_exception(error)
+
+    async def _serve(self, started: Future[Callable[[], object]]) -> None:
+        hosts = [f"{name}:{self.port}" for name in (ADDRESS, "localhost")]
+        application = Application(FunctionHandler(self._open))
+        pages = BokehTornado({"/": application}, extra_websocket_origins=hosts)
+        refusal = web.Application([(".*", web.ErrorHandler, {"status_code": 403})])
+        http = HTTPServer(
+            RuleRouter([Rule(_FromOwnPage(hosts), pages), Rule(AnyMatches(), refusal)])
+        )
+        http.add_sockets(self._sockets)
+        server = BaseServer(IOLoop.current(), pages, http)
+        stopping, loop = asyncio.Event(), asyncio.get_running_loop()
+        server.start()
+        started.set_result(lambda: loop.call_soon_threadsafe(stopping.set))
+        await stopping.wait()
+        server.stop(wait=False)
+        await http.close_all_connections()
+
+    def _open(self, document: Document) -> None:
+        document.template = _TEMPLATE
+        self._fill(document)
