@@ -7,7 +7,6 @@ import numpy as np
 from alarmcall.continuation.chart import Chart, Charted
 from alarmcall.continuation.cycles.field import Field
 from alarmcall.continuation.cycles.loops import DEGREE, Loop, Metric, node_times
-from alarmcall.continuation.cycles.meshes import refitted
 from alarmcall.continuation.engines import auto_files
 from alarmcall.continuation.engines.auto07p import NO_CONVERGENCE, Auto07p
 from alarmcall.continuation.engines.auto_files import PERIOD, Solution
@@ -26,7 +25,6 @@ def run_ahead(
     engine: Auto07p, field: Field, loop: Loop, tangent: Loop, step: float, longest: float
 ) -> list[Loop]:
     """Let AUTO take some steps from an orbit. Return as many as it manages."""
-    loop = refitted(field, loop)
     units = _Units(Metric.near(loop).weights, loop)
     size = len(field.scale)
     constants = {

@@ -5,13 +5,14 @@ fixes the phase, and another keeps the correction in a plane across the family. 
 unknowns are eliminated first, which leaves a sparse system in the states at the mesh points.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from alarmcall.continuation.cycles.field import Field
+from alarmcall.continuation.cycles.fronts import Glide
 from alarmcall.continuation.cycles.loops import DEGREE, GAUSS, Loop, Metric, basis, slopes
 
 # Newton's method squares its error, so a correction this small leaves next to none.
@@ -37,27 +38,39 @@ class Solved:
     tangent: Loop
     #: How many of Newton's steps it took, which says how hard it was to find.
     iterations: int = 0
+    #: On a moving mesh, how far the first of those steps went.
+    correction: float = 0.0
 
 
-def correct(field: Field, guess: Loop, normal: Loop) -> Solved:
+def correct(field: Field, guess: Loop, normal: Loop, gliding: bool = False) -> Solved:
     """Find the orbit in the plane through ``guess`` across ``normal``, on the guess's mesh.
 
-    The tangent has unit length, and points to the same side as ``normal``.
+    The tangent has unit length, and points to the same side as ``normal``. If ``gliding``, the
+    mesh moves with the orbit's fronts, and the plane moves with the mesh.
     """
     metric, loop, previous = Metric.near(guess), guess, np.inf
-    conditions = _conditions(guess, normal.on(guess.mesh), metric)
+    normal, correction = normal.on(guess.mesh), 0.0
+    conditions = _conditions(guess, normal, metric)
     for iteration in range(1, _MAX_ITERATIONS + 1):
         linear = Linearised(field, loop, conditions)
         change = linear.newton_step()
-        size = max(
-            np.abs(change.values * metric.weights).max(), abs(change.log_period), abs(change.place)
-        )
+        glide = Glide.of(loop, change) if gliding else None
+        size = _largest(glide.rest if glide else change, metric)
         if not size < _ASTRAY or (iteration > 3 and size > previous):
             break
-        loop, previous = loop.moved(change, 1.0), size
+        loop, previous = glide.by(1.0) if glide else loop.moved(change, 1.0), size
+        if glide:
+            conditions, correction = _conditions(loop, normal, metric), correction or glide.length
         if size < _CONVERGED * min(1.0, 10 * guess.extent.max()):
-            return Solved(loop, metric.unit(linear.tangent()), iteration)
+            return Solved(
+                loop, metric.unit(replace(linear.tangent(), mesh=loop.mesh)), iteration, correction
+            )
     raise NoOrbitError
+
+
+def _largest(change: Loop, metric: Metric) -> float:
+    in_states = np.abs(change.values * metric.weights).max()
+    return float(max(in_states, abs(change.log_period), abs(change.place)))
 
 
 def null_direction(field: Field, loop: Loop, tangent: Loop) -> Loop:

@@ -7,10 +7,9 @@ import numpy as np
 
 from alarmcall.continuation.branches.special_points import SpecialPoint
 from alarmcall.continuation.cycles.collocation import NoOrbitError
-from alarmcall.continuation.cycles.field import Field
-from alarmcall.continuation.cycles.loops import Loop, Metric
+from alarmcall.continuation.cycles.loops import Metric
 from alarmcall.continuation.cycles.orbits import Orbit, limit_of
-from alarmcall.continuation.cycles.segments import Segment
+from alarmcall.continuation.cycles.segments import between
 from alarmcall.continuation.cycles.starts import NEAR_BIRTH, RARE, at_rest, side_effect
 from alarmcall.continuation.cycles.steps import Shrinking
 
@@ -80,26 +79,18 @@ def is_neutral(orbits: Sequence[Orbit], at_least: int = _NEUTRAL_ORBITS) -> bool
 def passed(first: Orbit, second: Orbit, target: Orbit) -> Orbit | None:
     """The orbit between two neighbours that is the same as a target, if there is one."""
     field, weights = first.field, Metric.near(first.loop).weights
-    goal = fingerprint(field, target, weights)
-    start, end = (fingerprint(field, each, weights) for each in (first, second))
+    adopted = replace(target.loop, values=field.adopt(target.field, target.loop.values))
+    goal = adopted.fingerprint(weights)
+    start, end = (each.loop.fingerprint(weights) for each in (first, second))
     chord = end - start
     share = (goal - start) @ chord / (chord @ chord)
     aside = np.linalg.norm(start + share * chord - goal)
     if not (0 < share <= 1 and aside < _NEAR_CHORD * np.linalg.norm(chord)):
         return None
     try:
-        found = Segment(first, second).zero(
-            lambda orbit: float((fingerprint(field, orbit, weights) - goal) @ chord)
+        found = between(first, second).zero(
+            lambda orbit: float((orbit.loop.fingerprint(weights) - goal) @ chord)
         )
     except NoOrbitError:
         return None
-    return found if np.abs(fingerprint(field, found, weights) - goal).max() < _SAME else None
-
-
-def fingerprint(field: Field, orbit: Orbit, weights: np.ndarray) -> np.ndarray:
-    """Numbers that tell orbits apart whatever their phase: place, period, means and spreads."""
-    loop: Loop = orbit.loop
-    if orbit.field is not field:
-        loop = replace(loop, values=field.adopt(orbit.field, loop.values))
-    spread = np.sqrt(np.einsum("jk,jka->a", loop.shares, loop.swing().values ** 2))
-    return np.concatenate([[loop.place, loop.log_period], weights * loop.mean, weights * spread])
+    return found if np.abs(found.loop.fingerprint(weights) - goal).max() < _SAME else None

@@ -9,7 +9,7 @@ import numpy as np
 from alarmcall.continuation.cycles.collocation import NoOrbitError
 from alarmcall.continuation.cycles.field import Field
 from alarmcall.continuation.cycles.orbits import Orbit
-from alarmcall.continuation.cycles.segments import Segment
+from alarmcall.continuation.cycles.segments import between
 from alarmcall.models.communities import Community
 
 
@@ -63,7 +63,7 @@ class Family:
             try:
                 # Beside a special point the multiplier is too near 1 to overrule the stretch.
                 yield replace(
-                    Segment(first, second).where("place", place), stable=stable, point=None
+                    between(first, second).where("place", place), stable=stable, point=None
                 )
             except NoOrbitError:
                 yield nearest

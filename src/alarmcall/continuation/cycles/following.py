@@ -11,10 +11,11 @@ from alarmcall.continuation.branches.special_points import SpecialPoint
 from alarmcall.continuation.cycles import ends
 from alarmcall.continuation.cycles.collocation import NoOrbitError
 from alarmcall.continuation.cycles.connections import ROUGHLY_SETTLED, SETTLED, connection
+from alarmcall.continuation.cycles.crossings import special_orbits
 from alarmcall.continuation.cycles.families import Family
 from alarmcall.continuation.cycles.orbits import Orbit, measure
-from alarmcall.continuation.cycles.segments import Segment, special_orbits
-from alarmcall.continuation.cycles.steps import SHORTEST, judge, longest_step, safe_step
+from alarmcall.continuation.cycles.segments import between
+from alarmcall.continuation.cycles.steps import SHORTEST, longest_step, next_length, safe_step
 from alarmcall.continuation.cycles.tracer import Tracer
 
 MAX_ORBITS = 1200
@@ -83,12 +84,12 @@ class _Leg:
             longest = longest_step(last)
             step = min(step, longest, safe_step(last, before, length))
             try:
-                solved = self._setting.tracer.step(
+                taken = self._setting.tracer.step(
                     last.field, last.loop, last.tangent, step, longest
                 )
-                if (verdict := judge(last, solved)) is None:
+                if (following := next_length(taken)) is None:
                     raise NoOrbitError
-                end = self._extend(measure(last.field, solved, last))
+                end = self._extend(measure(last.field, taken.solved, last))
             except NoOrbitError:
                 step *= _RETRY
                 if step < SHORTEST:
@@ -96,7 +97,7 @@ class _Leg:
                 continue
             if end := end or self._end():
                 return end
-            length, step = verdict
+            length, step = taken.length, following
         return "failed"
 
     def _extend(self, orbit: Orbit) -> str:
@@ -113,10 +114,10 @@ class _Leg:
         end, (low, high) = "", orbit.field.ends
         if not low <= orbit.loop.place <= high:
             place = float(np.clip(orbit.loop.place, low, high))
-            orbit, end = Segment(last, orbit).where("place", place), "range"
+            orbit, end = between(last, orbit).where("place", place), "range"
         if orbit.period > self._longest_period >= last.period:
             limit = np.log(self._longest_period)
-            orbit, end = Segment(last, orbit).where("log_period", limit), "period"
+            orbit, end = between(last, orbit).where("log_period", limit), "period"
         targets = [(each, "joins") for each in self._setting.loose_ends]
         # Only a family with no known beginning can come round to where it began.
         if self._family.orbits[0].tangent and len(self.orbits) > 2:

@@ -29,12 +29,12 @@ def shortest(field: Field, solved: Solved) -> Solved:
         raise NoOrbitError
     if metric.length(solved.loop.alternation()) > _NONE:
         return solved
-    return shortest(field, settle_at(field, one_turn(solved.loop), place=solved.loop.place))
+    return shortest(field, settle_at(field, one_turn(solved.loop), "place", solved.loop.place))
 
 
 def halved(orbit: Orbit) -> tuple[Field, Solved]:
     """The orbit of half the period, beside one whose two turns are nearly alike."""
-    return orbit.field, settle_at(orbit.field, one_turn(orbit.loop), place=orbit.loop.place)
+    return orbit.field, settle_at(orbit.field, one_turn(orbit.loop), "place", orbit.loop.place)
 
 
 def residents(orbit: Orbit) -> tuple[Field, Solved]:
@@ -47,7 +47,7 @@ def residents(orbit: Orbit) -> tuple[Field, Solved]:
         raise NoOrbitError
     field = make_field(old.system, community, old.states(loop.values[:, 0])[:, staying])
     guess = replace(loop, values=field.adopt(old, loop.values))
-    return field, shortest(field, settle_at(field, guess, place=loop.place))
+    return field, shortest(field, settle_at(field, guess, "place", loop.place))
 
 
 def arrival(last: Orbit, parent: Family, halving: bool) -> Orbit | None:

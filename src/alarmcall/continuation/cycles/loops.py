@@ -107,6 +107,13 @@ class Loop:
         """A multiple of a direction."""
         return Loop(self.mesh, factor * self.values, factor * self.log_period, factor * self.place)
 
+    def fingerprint(self, weights: np.ndarray) -> np.ndarray:
+        """Numbers that tell orbits apart in any phase: place, period, means and spreads."""
+        spread = np.sqrt(np.einsum("jk,jka->a", self.shares, self.swing().values ** 2))
+        return np.concatenate(
+            [[self.place, self.log_period], weights * self.mean, weights * spread]
+        )
+
     def twice(self) -> "Loop":
         """The same curve, gone round twice."""
         mesh = np.concatenate([self.mesh[:-1], 1 + self.mesh]) / 2
@@ -144,6 +151,11 @@ class Metric:
 
     def length(self, direction: Loop) -> float:
         return float(np.sqrt(self.dot(direction, direction)))
+
+    def bend(self, chord: Loop, *tangents: Loop) -> float:
+        """The sum of the angles between a chord and the tangents at its ends."""
+        cosines = [self.dot(chord, each) / self.length(each) for each in tangents]
+        return float(np.arccos(np.clip(np.array(cosines) / self.length(chord), -1, 1)).sum())
 
     def unit(self, direction: Loop) -> Loop:
         return direction.times(1 / self.length(direction))

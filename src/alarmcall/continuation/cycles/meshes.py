@@ -6,6 +6,7 @@ import numpy as np
 
 from alarmcall.continuation.cycles.collocation import NoOrbitError, Solved, correct
 from alarmcall.continuation.cycles.field import Field
+from alarmcall.continuation.cycles.fronts import Glide
 from alarmcall.continuation.cycles.loops import DEGREE, Loop, basis, node_times, slopes
 
 #: The error aimed at inside a piece, relative to a density or to another state's swing. Periods,
@@ -32,32 +33,39 @@ _EDGES = np.array([1e-3, 1 - 1e-3])
 _EDGE_VALUES, _EDGE_SLOPES = basis(_EDGES), slopes(_EDGES)
 
 
-def settle(field: Field, guess: Loop, normal: Loop) -> Solved:
+def settle(field: Field, guess: Loop, normal: Loop, gliding: bool = False) -> Solved:
     """Correct a guess as ``correct`` does, changing the mesh until the orbit is accurate."""
-    solved = first = correct(field, guess, normal)
+    solved = first = correct(field, guess, normal, gliding)
+    normal = replace(normal.on(guess.mesh), mesh=first.loop.mesh)
     for _ in range(_MAX_MESHES):
         solved = _with_kinks_on_mesh(field, solved, normal)
         errors = piece_errors(field, solved.loop)
         if errors.max() < _SLACK * ACCURACY:
             break
-        solved = correct(field, solved.loop.on(fitted_mesh(field, solved.loop, errors)), normal)
+        solved = correct(
+            field, solved.loop.on(fitted_mesh(field, solved.loop, errors)), normal, gliding
+        )
     else:
         if not piece_errors(field, solved.loop).max() < _TOLERABLE:
             raise NoOrbitError
-    return replace(solved, iterations=first.iterations)
+    return replace(solved, iterations=first.iterations, correction=first.correction)
 
 
-def settle_at(field: Field, guess: Loop, **fixed: float) -> Solved:
-    """Find the orbit with exactly the given ``place``, or the given ``log_period``."""
+def settle_along(field: Field, glide: Glide, distance: float) -> Solved:
+    """Find the orbit at a distance along a tangent, on a mesh that moves with its fronts."""
+    guess = glide.by(distance)
+    return settle(field, guess, replace(glide.rest, mesh=guess.mesh), gliding=True)
+
+
+def settle_at(field: Field, guess: Loop, name: str, value: float, gliding: bool = False) -> Solved:
+    """Find the orbit whose "place" or "log_period" has exactly this value."""
     still = Loop(guess.mesh, np.zeros_like(guess.values), 0.0, 0.0)
-    normal = _with(still, dict.fromkeys(fixed, 1.0))
-    solved = settle(field, _with(guess, fixed), normal)
-    return replace(solved, loop=_with(solved.loop, fixed))
+    solved = settle(field, _with(guess, name, value), _with(still, name, 1.0), gliding)
+    return replace(solved, loop=_with(solved.loop, name, value))
 
 
-def _with(loop: Loop, fixed: dict[str, float]) -> Loop:
-    log_period, place = fixed.get("log_period", loop.log_period), fixed.get("place", loop.place)
-    return replace(loop, log_period=log_period, place=place)
+def _with(loop: Loop, name: str, value: float) -> Loop:
+    return replace(loop, place=value) if name == "place" else replace(loop, log_period=value)
 
 
 def refitted(field: Field, loop: Loop) -> Loop:

@@ -1,31 +1,26 @@
-"""The orbits between two neighbours of a family, and the special points among them."""
+"""The orbits that lie between two neighbours of a family."""
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from alarmcall.continuation.cycles.collocation import NoOrbitError, Solved
-from alarmcall.continuation.cycles.loops import Metric
-from alarmcall.continuation.cycles.meshes import settle, settle_at
-from alarmcall.continuation.cycles.orbits import LOCATED, NEUTRAL, Orbit, measure
+from alarmcall.continuation.cycles.fronts import Glide
+from alarmcall.continuation.cycles.loops import Loop, Metric
+from alarmcall.continuation.cycles.meshes import settle, settle_along, settle_at
+from alarmcall.continuation.cycles.orbits import LOCATED, Orbit, measure
 
 # A special point is placed to this distance in the metric, or this share of its segment.
 _PLACED, _PLACED_SHARE = 1e-10, 1e-6
-# A segment with several changes is halved at most so often. What is left happens at one point.
-_MAX_HALVINGS = 22
-# The parameter moves if its part of the unit tangent exceeds this. Below, rounding sets its sign.
-_MOVING = 1e-5
 # An orbit found at a fixed parameter this near an end of its segment may belong beyond it.
 _NEAR_END = 0.02
-# A multiplier whose angle is this near to 0 or π is real, as one of a double pair may not quite be.
-_REAL = 1e-4
-# A turn at which a multiplier's logarithm is within this of zero is a branch point.
-_TOUCHING = 1e-4
-
-# A gain per period above this is an invasion, so that rounding never decides one.
-_GAIN = 1e-9
+# A chord serves if it makes a smaller angle than this with the tangents, or is this short.
+_STRAIGHT, _SHORT = 0.7, 1e-4
+# A share is reached in at most so many glides. The error after one this short is its square.
+_MAX_GLIDES, _LAST_GLIDE = 6, 1e-4
+# The length of the glide by which a fingerprint is differentiated.
+_PROBE = 1e-6
 
 Test = Callable[[Orbit], float]
 
@@ -43,12 +38,7 @@ class Segment:
     def at(self, share: float) -> Orbit:
         """The orbit at a share of the way."""
         if share not in self._known:
-            low = max(each for each in self._known if each < share)
-            high = min(each for each in self._known if each > share)
-            below, above = self._known[low].loop, self._known[high].loop
-            guess = above.moved(above.moved(below, -1.0), (share - high) / (high - low))
-            solved = settle(self.field, guess, self.chord)
-            self._known[share] = measure(self.field, solved, self.first)
+            self._known[share] = measure(self.field, self._solve(share), self.first)
         return self._known[share]
 
     def zero(self, test: Test) -> Orbit:
@@ -78,12 +68,12 @@ class Segment:
         start, end = getattr(self.first.loop, name), getattr(self.second.loop, name)
         if value in (start, end):
             return self.first if value == start else self.second
-        guess = self.second.loop.moved(self.chord, (value - end) / (end - start))
         try:
-            solved = settle_at(self.field, guess, **{name: value})
-            back = self.metric.dot(self.chord, self.second.loop.moved(solved.loop, -1.0))
-            if _NEAR_END < back / self.length**2 < 1 - _NEAR_END:
-                return measure(self.field, self._onward(solved), self.first)
+            solved = self._solve_at(name, value, (value - start) / (end - start))
+            if _NEAR_END < self._share(solved.loop) < 1 - _NEAR_END:
+                # The tangent points to rising values, which may be backward.
+                onward = solved.tangent.times(np.sign(end - start))
+                return measure(self.field, replace(solved, tangent=onward), self.first)
         except NoOrbitError:
             pass
         found = self.zero(lambda orbit: getattr(orbit.loop, name) - value)
@@ -92,99 +82,67 @@ class Segment:
             return replace(found, loop=loop, parameter=self.field.parameter(value))
         return found
 
-    def _onward(self, solved: Solved) -> Solved:
-        sign = np.sign(self.metric.dot(solved.tangent, self.chord))
-        return replace(solved, tangent=solved.tangent.times(sign))
+    def _solve(self, share: float) -> Solved:
+        low = max(each for each in self._known if each < share)
+        high = min(each for each in self._known if each > share)
+        below, above = self._known[low].loop, self._known[high].loop
+        guess = above.moved(above.moved(below, -1.0), (share - high) / (high - low))
+        return settle(self.field, guess, self.chord)
+
+    def _solve_at(self, name: str, value: float, share: float) -> Solved:
+        return settle_at(self.field, self.second.loop.moved(self.chord, share - 1), name, value)
+
+    def _share(self, loop: Loop) -> float:
+        back = self.metric.dot(self.chord, self.second.loop.moved(loop, -1.0))
+        return 1 - back / self.length**2
 
 
-def special_orbits(first: Orbit, second: Orbit, halvings: int = 0) -> list[Orbit]:
-    """The special points between two neighbours, in order, with a plain orbit between each two."""
-    changes = _changes(first, second)
-    if not changes:
-        return []
+class GlidingSegment(Segment):
+    """A stretch on which fronts move so far that a blend of its ends resembles no orbit.
+
+    Orbits are reached along tangents, on a moving mesh, and ordered by their fingerprints.
+    """
+
+    def __init__(self, first: Orbit, second: Orbit) -> None:
+        super().__init__(first, second)
+        self._start, end = (each.loop.fingerprint(self.metric.weights) for each in (first, second))
+        self._across = end - self._start
+        self.length = float(np.linalg.norm(self._across))
+
+    def _solve(self, share: float) -> Solved:
+        solved = self._nearest(share)
+        for _ in range(_MAX_GLIDES):
+            glide, distance = self._towards(solved, share)
+            solved = settle_along(self.field, glide, distance)
+            if abs(distance) * glide.length < _LAST_GLIDE:
+                break
+        return solved
+
+    def _solve_at(self, name: str, value: float, share: float) -> Solved:
+        glide, distance = self._towards(self._nearest(share), share)
+        return settle_at(self.field, glide.by(distance), name, value, gliding=True)
+
+    def _share(self, loop: Loop) -> float:
+        offset = loop.fingerprint(self.metric.weights) - self._start
+        return float(offset @ self._across) / self.length**2
+
+    def _nearest(self, share: float) -> Solved:
+        orbit = self._known[min(self._known, key=lambda each: abs(each - share))]
+        assert orbit.tangent is not None
+        return Solved(orbit.loop, orbit.tangent)
+
+    def _towards(self, solved: Solved, share: float) -> tuple[Glide, float]:
+        """The tangent at an orbit, and how far along it the share would be reached."""
+        glide, here = Glide.of(solved.loop, solved.tangent), self._share(solved.loop)
+        probe = _PROBE / glide.length
+        return glide, (share - here) * probe / (self._share(glide.by(probe)) - here)
+
+
+def between(first: Orbit, second: Orbit) -> Segment:
+    """The stretch between two neighbours of a family."""
     segment = Segment(first, second)
-    if len(changes) > 1 and halvings < _MAX_HALVINGS:
-        try:
-            middle = segment.at(0.5)
-        except NoOrbitError:
-            pass
-        else:
-            before = special_orbits(first, middle, halvings + 1)
-            after = special_orbits(middle, second, halvings + 1)
-            return [*before, middle, *after] if before and after else before + after
-    # What cannot be parted, as when two like species invade at once, is one point of each kind.
-    found = []
-    for kind, test in dict(changes).items():
-        orbit, error = segment.nearest_zero(test)
-        crossing = (
-            np.flatnonzero(_invasions(first, second)) if kind == "cycle-transcritical" else []
-        )
-        invaders = tuple(first.community.absent[i] for i in crossing)
-        found.append(orbit.marked(_named(kind, orbit, first, second), invaders, error))
-    return found
-
-
-def _changes(first: Orbit, second: Orbit) -> list[tuple[str, Test]]:
-    """What differs between two orbits, each with a test that is zero where it changes."""
-    changes: list[tuple[str, Test]] = [
-        ("cycle-transcritical", partial(_invasion, i))
-        for i in np.flatnonzero(_invasions(first, second))
-    ]
-    if first.neutral or second.neutral:
-        return changes
-    tests = {"one": partial(_distance, 1.0), "period-doubling": partial(_distance, -1.0)}
-    real = [(kind, test) for kind, test in tests.items() if test(first) * test(second) < 0]
-    fewer, more = sorted(int((each.exponents.real > 0).sum()) for each in (first, second))
-    pairs = (more - fewer - len(real) + 1) // 2
-    changes += [*real, *[("pair", partial(_growth, fewer))] * max(pairs, 0)]
-    if "one" not in dict(real) and _turns(first, second):
-        changes.append(("turn", _advance))
-    return changes
-
-
-def _named(change: str, orbit: Orbit, first: Orbit, second: Orbit) -> str:
-    """The kind of special point, where the change alone does not say."""
-    critical = orbit.exponents[np.abs(orbit.exponents.real).argmin()]
-    if change == "one":
-        # At a fold the parameter turns, or in a canard stands still. Else two families cross.
-        onward = min(abs(_advance(each)) for each in (first, second)) > _MOVING
-        crossing = onward and not _turns(first, second) and len(orbit.exponents) > 1
-        return "cycle-branch-point" if crossing else "cycle-fold"
-    if change == "turn":
-        # A family that turns with a multiplier touching 1 is passing through a symmetric one.
-        return "cycle-branch-point" if abs(critical) < _TOUCHING else "cycle-fold"
-    if change == "pair":
-        angle = abs(critical.imag)
-        if angle < _REAL:
-            return "cycle-branch-point"
-        return "period-doubling" if angle > np.pi - _REAL else "torus"
-    return change
-
-
-def _invasions(first: Orbit, second: Orbit) -> np.ndarray:
-    """Which absent species can invade one of two orbits, and not the other."""
-    clear = np.maximum(np.abs(first.invasion), np.abs(second.invasion)) > NEUTRAL
-    return clear & ((first.invasion > _GAIN) != (second.invasion > _GAIN))
-
-
-def _turns(first: Orbit, second: Orbit) -> bool:
-    before, after = _advance(first), _advance(second)
-    return before * after < 0 and min(abs(before), abs(after)) > _MOVING
-
-
-def _advance(orbit: Orbit) -> float:
-    return orbit.tangent.place if orbit.tangent else 0.0
-
-
-def _invasion(species: int, orbit: Orbit) -> float:
-    return float(orbit.invasion[species] - _GAIN)
-
-
-def _growth(rank: int, orbit: Orbit) -> float:
-    return float(np.arcsinh(orbit.exponents[rank].real))
-
-
-def _distance(target: float, orbit: Orbit) -> float:
-    """A bounded product that changes sign when a real multiplier passes through the target."""
-    multipliers = orbit.multipliers[: len(orbit.exponents)]
-    return float(np.prod((multipliers - target) / (1 + np.abs(multipliers))).real)
+    if first.tangent and second.tangent:
+        bend = segment.metric.bend(segment.chord, first.tangent, second.tangent)
+        if bend > _STRAIGHT and segment.length > _SHORT:
+            return GlidingSegment(first, second)
+    return segment

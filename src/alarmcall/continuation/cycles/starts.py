@@ -187,7 +187,7 @@ def from_simulation(
     if (errors := piece_errors(field, guess)).max() > _SAMPLED:
         mesh = fitted_mesh(field, guess, errors)
         guess = Loop(mesh, path(node_times(mesh)), np.log(period), place)
-    return field, settle_at(field, guess, place=place)
+    return field, settle_at(field, guess, "place", place)
 
 
 def one_turn(loop: Loop) -> Loop:

@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from alarmcall.continuation.cycles.collocation import Solved
+from alarmcall.continuation.cycles.fronts import SHARP, Glide
 from alarmcall.continuation.cycles.loops import Loop, Metric
 from alarmcall.continuation.cycles.orbits import Orbit
+from alarmcall.continuation.cycles.tracer import Step
 
 #: A family is given up when a step this short fails.
 SHORTEST = 1e-8
@@ -56,6 +57,9 @@ def longest_step(orbit: Orbit) -> float:
     tangent = orbit.tangent
     scaling = np.where(orbit.field.logarithmic, tangent.mean, 0.0)
     reshaping = Metric.near(orbit.loop).length(replace(tangent, values=tangent.values - scaling))
+    gliding = Glide.of(orbit.loop, tangent).length
+    if gliding < 1 / SHARP:
+        return 1 / max(gliding / _LONGEST, abs(tangent.place) / _LONGEST_MOVE)
     return 1 / max(
         reshaping / _LONGEST, abs(tangent.place) / _LONGEST_MOVE, 1 / _LONGEST / _SCALING
     )
@@ -77,19 +81,9 @@ def safe_step(orbit: Orbit, before: Orbit | None, distance: float) -> float:
     return min(limits)
 
 
-def judge(orbit: Orbit, solved: Solved) -> tuple[float, float] | None:
-    """A step's length, and the best length for the next. None if it may have left the family."""
-    assert orbit.tangent is not None
-    metric, chord = Metric.near(orbit.loop), solved.loop.moved(orbit.loop, -1.0)
-    length = metric.length(chord)
-    cosines = [
-        metric.dot(chord, each) / metric.length(each) / length
-        for each in (orbit.tangent, solved.tangent)
-    ]
-    bend = float(np.arccos(np.clip(cosines, -1, 1)).sum())
-    # Past a Hopf point the same orbits come again, half a turn out of step.
-    flipped = metric.dot(orbit.loop.swing(), solved.loop.swing()) <= 0
-    if flipped or not (bend < _SHARPEST or length < _CORNER):
+def next_length(step: Step) -> float | None:
+    """The best length for the step after this one. None if this may have left the family."""
+    if not (step.bend < _SHARPEST or step.length < _CORNER):
         return None
-    growth = _GROWTH[min(solved.iterations, len(_GROWTH) - 1)]
-    return length, length * min(growth, max(_BEND / bend, 0.5) if bend else growth)
+    growth = _GROWTH[min(step.solved.iterations, len(_GROWTH) - 1)]
+    return step.length * min(growth, max(_BEND / step.bend, 0.5) if step.bend else growth)

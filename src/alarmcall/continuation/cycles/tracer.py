@@ -3,11 +3,14 @@
 Either way the orbit is last corrected by the same collocation, so the two agree.
 """
 
+from dataclasses import dataclass
+
 from alarmcall.continuation.cycles.auto_tracer import run_ahead
 from alarmcall.continuation.cycles.collocation import NoOrbitError, Solved
 from alarmcall.continuation.cycles.field import Field
+from alarmcall.continuation.cycles.fronts import SHARP, Glide
 from alarmcall.continuation.cycles.loops import Loop, Metric
-from alarmcall.continuation.cycles.meshes import refitted, settle
+from alarmcall.continuation.cycles.meshes import refitted, settle, settle_along
 from alarmcall.continuation.engines.auto07p import Auto07p
 from alarmcall.continuation.engines.protocol import Engine
 from alarmcall.errors import ComputationError
@@ -20,6 +23,15 @@ _TOO_NEAR, _TOO_FAR = 0.3, 1.5
 _AHEAD = 0.8
 # After a run of AUTO that gives nothing, so many steps are our own before it is tried again.
 _REST = 8
+
+
+@dataclass(frozen=True)
+class Step:
+    """The orbit that a step has reached, how long the step was, and by what angle it turned."""
+
+    solved: Solved
+    length: float
+    bend: float
 
 
 class Tracer:
@@ -42,20 +54,29 @@ class Tracer:
         """Forget what lay ahead, before another family or direction."""
         self._ahead, self._resting = [], 0
 
-    def step(self, field: Field, loop: Loop, tangent: Loop, step: float, longest: float) -> Solved:
+    def step(self, field: Field, loop: Loop, tangent: Loop, step: float, longest: float) -> Step:
         """The next orbit, about ``step`` away. Later steps may be as long as ``longest``."""
-        guess = self._from_auto(field, loop, tangent, step, longest)
-        if guess is None:
-            solved = settle(field, refitted(field, loop).moved(tangent, step), tangent)
+        loop = refitted(field, loop)
+        glide = Glide.of(loop, tangent)
+        if glide.length < 1 / SHARP:
+            # AUTO's mesh stands still during a step, so it would only creep.
+            self._ahead = []
+            solved = settle_along(field, glide, step)
             self._used.add(OWN)
-            return solved
+            # On a circle, the way back from the tangent is half the angle times the step.
+            return Step(solved, step, 2 * solved.correction / (step * glide.length))
+        guess = self._from_auto(field, loop, tangent, step, longest)
         try:
-            solved = settle(field, guess, tangent)
+            solved = settle(field, guess or loop.moved(tangent, step), tangent)
         except NoOrbitError:
             self._ahead = []
             raise
-        self._used.add(Auto07p.name)
-        return solved
+        self._used.add(Auto07p.name if guess else OWN)
+        metric, chord = Metric.near(loop), solved.loop.moved(loop, -1.0)
+        # Past a Hopf point the same orbits come again, half a turn out of step.
+        if metric.dot(loop.swing(), solved.loop.swing()) <= 0:
+            raise NoOrbitError
+        return Step(solved, metric.length(chord), metric.bend(chord, tangent, solved.tangent))
 
     def _from_auto(
         self, field: Field, loop: Loop, tangent: Loop, step: float, longest: float
