@@ -151,7 +151,7 @@ class Cycles:
                 if family.community != community:
                     continue
                 for orbit in self._at(family, value, stable_only):
-                    if lies_on(orbit, value, state, period):
+                    if lies_on(orbit, state, period) or family.outlasts(orbit, period):
                         return family, orbit
         return None
 

@@ -16,6 +16,8 @@ _MOVING = 1e-5
 _REAL = 1e-4
 # A turn at which a multiplier's logarithm is within this of zero is a branch point.
 _TOUCHING = 1e-4
+# Beside a turn, some multiplier's logarithm is within this of zero.
+_NEAR_ONE = 1.0
 # A gain per period above this is an invasion, so that rounding never decides one.
 _GAIN = 1e-9
 
@@ -60,7 +62,9 @@ def _changes(first: Orbit, second: Orbit) -> list[tuple[str, Test]]:
     fewer, more = sorted(int((each.exponents.real > 0).sum()) for each in (first, second))
     pairs = (more - fewer - len(real) + 1) // 2
     changes += [*real, *[("pair", partial(_growth, fewer))] * max(pairs, 0)]
-    if "one" not in dict(real) and _turns(first, second):
+    # With no multiplier near 1, a smooth family turns only by rounding, as it does in a canard.
+    near_one = min(np.abs(each.exponents).min() for each in (first, second)) < _NEAR_ONE
+    if "one" not in dict(real) and _turns(first, second) and (near_one or first.field.switches):
         changes.append(("turn", _advance))
     return changes
 

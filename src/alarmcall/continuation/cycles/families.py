@@ -61,12 +61,19 @@ class Family:
                 yield nearest
                 continue
             try:
-                # Beside a special point the multiplier is too near 1 to overrule the stretch.
-                yield replace(
-                    between(first, second).where("place", place), stable=stable, point=None
-                )
+                found = between(first, second).where("place", place)
             except NoOrbitError:
                 yield nearest
+            else:
+                # Beside a special point the multiplier is too near 1 to overrule the stretch.
+                yield replace(found, parameter=value, stable=stable, point=None)
+
+    def outlasts(self, orbit: Orbit, period: float) -> bool:
+        """Whether a period lies between an orbit's and the infinite one that comes next to it."""
+        pairs = (self.orbits[:2], self.orbits[:-3:-1])
+        return period > orbit.period and any(
+            np.isinf(pair[0].period) and pair[1] is orbit for pair in pairs
+        )
 
     def stable_spans(self) -> list[tuple[float, float]]:
         """The least and greatest value of the parameter on each stable stretch."""

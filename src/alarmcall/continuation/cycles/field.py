@@ -107,7 +107,7 @@ class Field:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The rates, and their derivatives by the coordinates and by the place."""
         states = self.states(coordinates)
-        outputs = self.equations.kernel.function(*self._arguments(states, place))
+        outputs = self.equations.outputs(self._points(states, place))
         rows, entries = self.equations.picks
         stretch = np.where(self.logarithmic, states, self.scale)
         factors = np.where(self.per_capita, 1.0, 1 / stretch)
@@ -122,7 +122,7 @@ class Field:
         if not self.community.absent:
             return []
         kernel, size = self.equations.kernel, self.system.size
-        outputs = kernel.function(*self._arguments(self.states(coordinates), place))
+        outputs = self.equations.outputs(self._points(self.states(coordinates), place))
         matrices = []
         for species in self.community.absent:
             own = np.array(species.states)
@@ -134,14 +134,12 @@ class Field:
     def switching(self, coordinates: np.ndarray, place: float) -> np.ndarray:
         """The value of each of ``switches``, along the last axis."""
         function = numpy_function(self.switches, self.system.symbols)
-        return function(*self._arguments(self.states(coordinates), place))
+        return function(*self.equations.arguments(self._points(self.states(coordinates), place)))
 
-    def _arguments(self, states: np.ndarray, place: float) -> list[Any]:
-        arguments = list(self.equations.values)
-        for column, state in enumerate(self.community.states):
-            arguments[state] = states[..., column]
-        arguments[self.system.size] = self.parameter(place)
-        return arguments
+    def _points(self, states: np.ndarray, place: float) -> np.ndarray:
+        points = np.empty((*states.shape[:-1], states.shape[-1] + 1))
+        points[..., :-1], points[..., -1] = states, self.parameter(place)
+        return points
 
 
 def make_field(system: System, community: Community, samples: np.ndarray) -> Field:

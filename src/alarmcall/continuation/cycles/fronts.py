@@ -12,8 +12,10 @@ import numpy as np
 
 from alarmcall.continuation.cycles.loops import NODES, Loop, Metric
 
-#: A family is followed on a moving mesh where that makes its tangent this many times shorter.
-SHARP = 3.0
+# A tangent whose peak is this many times its mean size is moving a front,
+_SPIKE = 4.0
+# if a moving mesh takes away all but this share of that peak.
+_LEFT = 0.5
 
 # The weight of the mesh's stretching, against the change in the states.
 _STIFFNESS = 0.1
@@ -52,6 +54,16 @@ class Glide:
         factors = np.exp(np.clip(distance * self.stretch, -_MOST_STRETCH, _MOST_STRETCH))
         mesh = np.append(0, np.cumsum(self.loop.widths * factors))
         return replace(self.loop.moved(self.rest, distance), mesh=mesh / mesh[-1])
+
+
+def front_glide(loop: Loop, tangent: Loop) -> Glide | None:
+    """A unit tangent as a glide, if it moves a sharp front; else a fixed mesh does as well."""
+    weights = Metric.near(loop).weights
+    peak = np.abs(tangent.values * weights).max()
+    if peak < _SPIKE:
+        return None
+    glide = Glide.of(loop, tangent)
+    return glide if np.abs(glide.rest.values * weights).max() < _LEFT * peak else None
 
 
 def _best_shifts(loop: Loop, velocity: np.ndarray, change: np.ndarray) -> np.ndarray:

@@ -18,11 +18,8 @@ _SAME_POINT = 1e-3
 _FINE = basis(np.linspace(0, 1, 30)[:-1])
 
 
-def lies_on(orbit: Orbit, value: float, state: np.ndarray, period: float) -> bool:
-    """Whether a cycle at a value of the parameter, with a state and a period, is this orbit."""
-    if orbit.parameter != value and period > orbit.period:
-        # It lies between the last orbit of a family and the limit of infinite period.
-        return True
+def lies_on(orbit: Orbit, state: np.ndarray, period: float) -> bool:
+    """Whether a cycle with a state and a period is this orbit."""
     field, loop = orbit.field, orbit.loop
     own = state[list(orbit.community.states)]
     if abs(period / orbit.period - 1) > _SAME_PERIOD:

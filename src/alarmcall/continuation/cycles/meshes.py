@@ -27,8 +27,10 @@ _GRADING = 2.0
 _ON_MESH = 1e-8
 # A mesh point this near to a kink, as a share of its piece, gives way to it.
 _CROWDED = 0.3
+# Rates that change by this share of their greatest, within that nearness, have a step.
+_STEP = 1e-3
 
-# Just inside a piece, so that a step in the rates at a mesh point is seen from the right side.
+# Just inside a piece, so that the slopes at a kink are taken on the piece's own side.
 _EDGES = np.array([1e-3, 1 - 1e-3])
 _EDGE_VALUES, _EDGE_SLOPES = basis(_EDGES), slopes(_EDGES)
 
@@ -130,10 +132,19 @@ def _through(mesh: np.ndarray, kinks: np.ndarray) -> np.ndarray:
     return np.sort(np.concatenate([[0.0, 1.0], mesh[1:-1][apart], kinks]))
 
 
+def _crosses_a_step(field: Field, loop: Loop, kinks: np.ndarray) -> bool:
+    """Whether the rates jump at some kink. The multipliers would then lack a factor."""
+    before, after = field(loop.at(kinks + np.array([[-_ON_MESH], [_ON_MESH]])), loop.place)[0]
+    greatest = np.abs(loop.velocity()).max() / loop.period
+    return bool(np.abs(after - before).max() > _STEP * greatest)
+
+
 def _with_kinks_on_mesh(field: Field, solved: Solved, normal: Loop) -> Solved:
     """With the kinks on mesh points every piece is smooth, and the full order is kept."""
     for _ in range(_MAX_MESHES):
         mesh, kinks = solved.loop.mesh, kink_times(field, solved.loop)
+        if len(kinks) and _crosses_a_step(field, solved.loop, kinks):
+            raise NoOrbitError
         if (np.abs(kinks[:, None] - mesh).min(axis=1) < _ON_MESH).all():
             break
         solved = correct(field, solved.loop.on(_through(mesh, kinks)), normal)

@@ -52,6 +52,8 @@ class Remarks:
             value for flag, value in unborn if flag
         ]
         said_gaps, said_notes = self._said(gaps), self._said(notes)
+        if any(each.field.switches and "failed" in (each.origin, each.end) for each in families):
+            said_gaps[0] += " No cycle is followed across a step in the rates."
         if self.interrupted:
             said_gaps.append("Following the cycles was interrupted, so some may be missing.")
         if trouble:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from alarmcall.continuation.cycles.fronts import SHARP, Glide
+from alarmcall.continuation.cycles.fronts import front_glide
 from alarmcall.continuation.cycles.loops import Loop, Metric
 from alarmcall.continuation.cycles.orbits import Orbit
 from alarmcall.continuation.cycles.tracer import Step
@@ -57,9 +57,8 @@ def longest_step(orbit: Orbit) -> float:
     tangent = orbit.tangent
     scaling = np.where(orbit.field.logarithmic, tangent.mean, 0.0)
     reshaping = Metric.near(orbit.loop).length(replace(tangent, values=tangent.values - scaling))
-    gliding = Glide.of(orbit.loop, tangent).length
-    if gliding < 1 / SHARP:
-        return 1 / max(gliding / _LONGEST, abs(tangent.place) / _LONGEST_MOVE)
+    if glide := front_glide(orbit.loop, tangent):
+        return 1 / max(glide.length / _LONGEST, abs(tangent.place) / _LONGEST_MOVE)
     return 1 / max(
         reshaping / _LONGEST, abs(tangent.place) / _LONGEST_MOVE, 1 / _LONGEST / _SCALING
     )

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from alarmcall.continuation.cycles.auto_tracer import run_ahead
 from alarmcall.continuation.cycles.collocation import NoOrbitError, Solved
 from alarmcall.continuation.cycles.field import Field
-from alarmcall.continuation.cycles.fronts import SHARP, Glide
+from alarmcall.continuation.cycles.fronts import front_glide
 from alarmcall.continuation.cycles.loops import Loop, Metric
 from alarmcall.continuation.cycles.meshes import refitted, settle, settle_along
 from alarmcall.continuation.engines.auto07p import Auto07p
@@ -57,8 +57,7 @@ class Tracer:
     def step(self, field: Field, loop: Loop, tangent: Loop, step: float, longest: float) -> Step:
         """The next orbit, about ``step`` away. Later steps may be as long as ``longest``."""
         loop = refitted(field, loop)
-        glide = Glide.of(loop, tangent)
-        if glide.length < 1 / SHARP:
+        if glide := front_glide(loop, tangent):
             # AUTO's mesh stands still during a step, so it would only creep.
             self._ahead = []
             solved = settle_along(field, glide, step)
