@@ -32,6 +32,7 @@ def run(args: argparse.Namespace) -> int:
         vary,
         parameters=parameters,
         engine=args.engine,
+        initial=options.initial(args),
         seed=args.seed,
         progress=sys.stderr.isatty(),
     )

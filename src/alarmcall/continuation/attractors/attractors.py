@@ -10,7 +10,7 @@ from alarmcall.continuation.attractors.attractor import Attractor
 from alarmcall.continuation.attractors.census import Census
 from alarmcall.continuation.attractors.fates import NO_VALUE, THOROUGH
 from alarmcall.continuation.attractors.flow import Flow
-from alarmcall.continuation.attractors.landscape import landscape_of
+from alarmcall.continuation.attractors.landscape import landscape_of, surveyed
 from alarmcall.continuation.attractors.paths import path
 from alarmcall.continuation.attractors.variables import (
     attractor_variables,
@@ -75,11 +75,7 @@ def attractors(
     system = make_system(model, parameters, initial=initial, totals="if fixed")
     gaps = []
     with reporting(progress):
-        equilibria = [
-            (community, state)
-            for community, (roots,) in survey(system, np.empty((1, 0)), rng).items()
-            for state in system.whole(community, roots.points)
-        ]
+        equilibria = surveyed(system, survey(system, np.empty((1, 0)), rng))
         census = Census(landscape_of(system, np.empty(0), equilibria), THOROUGH, _MOST_EXPLORED)
         try:
             with step("simulating", total=None, unit="starts") as work:

@@ -43,14 +43,8 @@ class Coordinates:
 
 
 def coordinates_of(system: System) -> Coordinates:
-    """Take logarithms of each species that no other one feeds, as the infected do the immune."""
-    alone_absent = {each.absent[0] for each in system.communities if len(each.absent) == 1}
-    groups = tuple(
-        each.states
-        for each in system.species
-        if each in alone_absent or system.deflated[list(each.states)].all()
-    )
-    return _compiled(system.model, groups)
+    """Take logarithms of the states of every species."""
+    return _compiled(system.model, tuple(each.states for each in system.species))
 
 
 @lru_cache(maxsize=32)

@@ -17,6 +17,8 @@ _RTOL, _FINEST_RTOL = 1e-6, 1e-10
 _FIRST_LAP, _LONGEST_LAP, _MOST_LAPS = 500, 256_000, 400
 # A lap has a twin from this length on. It grows no longer once the twin gains this much in it.
 _TWIN_LAP, _AMPLE_FOLDINGS = 4_000, 40.0
+# A lap in which a twin gains this much is not settling on a cycle.
+_WILD_FOLDINGS = 4.0
 # Weak chaos is accepted with this many foldings, once half of the steps are spent.
 _FEWEST_FOLDINGS = 25.0
 # No slow approach is taken on trust before this many steps.
@@ -177,7 +179,9 @@ class _Trajectory:
         if section is not None:
             if (found := land.cycle_near(section, self.signs, community)) is not None:
                 return found
-            period = section.period()
+            # Chaos often shadows a cycle that repels, and to shoot for each would be slow.
+            is_wild = bool(self.watched) and irregular.foldings(lap) > _WILD_FOLDINGS
+            period = section.period(is_strict=is_wild)
             if period is not None and (found := self._cycle(lap, section, period)) is not None:
                 return found
             if period is None and (found := land.irregular_near(section, community)) is not None:
@@ -210,8 +214,7 @@ class _Trajectory:
 
     def _carried(self) -> np.ndarray:
         """Say which species the trajectory holds, however rare."""
-        is_there = np.where(self.flow.is_log, self.signs, self.point) != 0
-        return np.asarray(self.flow.members @ is_there)
+        return np.asarray(self.flow.members @ (self.signs != 0))
 
     def _stays(self, end: Attractor, lap: Lap) -> bool:
         """Whether the trajectory stays at an end that it has reached. If not, help it on."""

@@ -104,16 +104,15 @@ class Flow:
         self.sizes = np.where(largest > 0, largest, largest.max() or 1.0)
         least = np.where(landmarks > 0, landmarks, np.inf).min(axis=0, initial=np.inf)
         self.rare = np.clip(_RARE * least, *np.outer(_RARE_SHARES, self.sizes))
-        self._rare_level = np.where(self.is_log, np.log(self.rare), self.rare)
+        self._rare_level = np.log(self.rare)
         small = self.sizes * np.where(self.is_density, _SMALL_DENSITY, _SMALL_SIGNED)
         self._base = np.where(self.is_log, 1.0, small)
         self._slope = np.where(self.is_log, 1 / _DEPTH, 1.0)
 
     def inward(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the point and the signs of a state."""
-        present = self.members @ (state != 0)
-        there = ~(~present @ self.members)
-        # A stage that is missing from a species which is present starts as a trace.
+        there = self.residents(self.community_of(self.members @ (state != 0)))
+        # A missing stage starts as a trace, and so does a species that the others feed.
         state = np.where(self.is_log & (state == 0), np.where(there, self.rare, 1.0), state)
         point = np.log(np.abs(state), where=self.is_log, out=state.astype(float))
         return point, np.where(self.is_log, np.sign(state) * there, 1.0)
@@ -132,8 +131,7 @@ class Flow:
 
     def community(self, highest: np.ndarray, signs: np.ndarray) -> Community:
         """The smallest community that holds every species which is not rare at a point."""
-        level = np.where(self.is_log, highest, np.abs(highest))
-        return self.community_of(self.members @ ((level > self._rare_level) & (signs != 0)))
+        return self.community_of(self.members @ ((highest > self._rare_level) & (signs != 0)))
 
     def community_of(self, present: np.ndarray) -> Community:
         """The smallest community that holds some species."""
@@ -153,8 +151,8 @@ class Flow:
         own = self.residents(community)
         # The stages of an absent species keep their proportions, at a level that loses no digits.
         levels = np.where(self.members, point, -np.inf).max(axis=1) @ self.members
-        point = np.where(own, point, np.where(self.is_log, point - levels, 0.0))
-        return point, np.where(own | ~self.is_log, signs, 0.0)
+        point = np.where(own, point, point - levels)
+        return point, np.where(own, signs, 0.0)
 
     def rates(self, point: np.ndarray, signs: np.ndarray) -> np.ndarray:
         """The rates of the coordinates."""
@@ -237,8 +235,7 @@ class Flow:
         absent = [each in community.absent for each in self.system.species]
         gains = np.where(self.members, end, -np.inf).max(axis=1)
         gains -= np.where(self.members, start, -np.inf).max(axis=1)
-        # A species that another one feeds has no rate of its own: it comes with that one.
-        return np.where(absent, np.where(self.members @ self.is_log, gains, -np.inf), np.nan)
+        return np.where(absent, gains, np.nan)
 
     @cached_property
     def _presence(self) -> np.ndarray:

@@ -154,7 +154,7 @@ def heteroclinic_in(flow: Flow, laps: Sequence[Lap]) -> Attractor | None:
 def _heteroclinic(flow: Flow, turns: np.ndarray, signs: np.ndarray) -> Attractor:
     """Describe a heteroclinic cycle by the turns of its last round."""
     points = turns[:, POINT:]
-    highest = np.where(flow.is_log, points, np.abs(points)).max(axis=0)
+    highest = points.max(axis=0)
     community = flow.community(highest, signs)
     own, states = flow.residents(community), flow.outward(points, signs)
     lifted = np.where(flow.is_log, np.maximum(points[-1], highest - _SHALLOW), points[-1])

@@ -9,6 +9,7 @@ from alarmcall.continuation.attractors import irregular, rest
 from alarmcall.continuation.attractors.attractor import Attractor
 from alarmcall.continuation.attractors.flow import Flow, Lap
 from alarmcall.continuation.attractors.sections import Section
+from alarmcall.continuation.equilibria.survey import Survey
 from alarmcall.continuation.system import System
 from alarmcall.models.communities import Community
 
@@ -41,6 +42,12 @@ class Landscape:
         if not found.is_neutral:
             self.known.append(found)
         return found
+
+    def add_equilibrium(self, community: Community, state: np.ndarray) -> None:
+        """Add an equilibrium whose place is known."""
+        with np.errstate(all="ignore"):
+            point, signs = self.flow.confined(*self.flow.inward(state), community)
+            self.known.append(rest.equilibrium_at(self.flow, point, signs, community))
 
     def settle_on(
         self, guesses: Iterable[tuple[Community, np.ndarray]], reach: float
@@ -128,6 +135,15 @@ class Landscape:
         return None
 
 
+def surveyed(system: System, found: Survey) -> list[tuple[Community, np.ndarray]]:
+    """The isolated equilibria of a survey at one setting, as ``landscape_of`` takes them."""
+    return [
+        (community, state)
+        for community, (roots,) in found.items()
+        for state in system.whole(community, roots.points)
+    ]
+
+
 def landscape_of(
     system: System,
     setting: np.ndarray,
@@ -144,7 +160,5 @@ def landscape_of(
     flow = Flow(system, setting, np.vstack(marks if landmarks is None else [*marks, landmarks]))
     land = Landscape(flow)
     for community, state in equilibria:
-        with np.errstate(all="ignore"):
-            point, signs = flow.confined(*flow.inward(state), community)
-            land.known.append(rest.equilibrium_at(flow, point, signs, community))
+        land.add_equilibrium(community, state)
     return land

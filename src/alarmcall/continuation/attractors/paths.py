@@ -10,6 +10,7 @@ _RTOL = 1e-9
 # The most points of a cycle, and the number for anything else that moves.
 _MOST_POINTS = {"cycle": 20_000, "heteroclinic": 1_500}
 _USUAL_POINTS = 6_000
+_FEWEST_POINTS = 300
 
 
 def path(flow: Flow, end: Attractor, *, stride: int = 1) -> tuple[np.ndarray, np.ndarray]:
@@ -23,7 +24,7 @@ def path(flow: Flow, end: Attractor, *, stride: int = 1) -> tuple[np.ndarray, np
         lap = flow.lap(
             points[-1], signs, steps=stride, until=until - times[-1], step=step, rtol=_RTOL
         )
-        step = min(lap.step, until / 100)
+        step = min(lap.step, until / _FEWEST_POINTS)
         if lap.duration:
             times.append(times[-1] + lap.duration)
             points.append(lap.end)

@@ -45,13 +45,14 @@ class Section:
         """How widely the later half of the passages lie apart, as a share of the swing."""
         return float(np.ptp(self.scaled(self.points[len(self.points) // 2 :]), axis=0).max())
 
-    def period(self) -> float | None:
+    def period(self, *, is_strict: bool) -> float | None:
         """The time after which the trajectory has nearly repeated itself, three times running."""
         points, ages = self.scaled(self.points[::-1]), self.times[-1] - self.times[::-1]
         lags = np.arange(1, (len(points) + 2) // 3)
         returns = points[np.arange(4)[:, None] * lags]
         gaps = np.abs(np.diff(returns, axis=0)).max(axis=(0, 2))
         near = np.clip(_NEAR_RETURN * np.ptp(points, axis=0).max(), _AS_GOOD, _REPEATS)
+        near = _AS_GOOD if is_strict else near
         is_near = (gaps < near) & (np.abs(ages[3 * lags] / ages[lags] - 3) < 0.1)
         if not is_near.any():
             return None

@@ -17,8 +17,9 @@ _CLOSED, _NOISE = 1e-8, 30 * _RTOL
 _STALLED = 1e-6
 # No step of Newton's method goes further, as a share of the swing, or in the flow's units.
 _LONGEST_STEP = 0.5
-# A multiplier this near to 1 in size cannot be told from it.
-_NEUTRAL = 2e-6
+# A multiplier this near to 1 in size cannot be told from it. Its estimated error may widen that
+# to the second figure.
+_NEUTRAL, _MOST_DOUBT = 2e-6, 0.01
 # Two turns of one orbit are the same passage within this share of its swing.
 _SAME_PASSAGE = 1e-5
 # An absent species neither gains nor loses if its logarithm changes less than this in a period.
@@ -38,23 +39,26 @@ def close_cycle(
     own = flow.residents(community)
     # Start just after the turn that the point is, so that the lap holds that turn exactly once.
     first = flow.lap(point, signs, steps=steps, until=period / 97, step=period / 1e3, rtol=_RTOL)
-    point, guess, last_miss, first_swing = first.end, period, np.inf, 0.0
+    point, guess = first.end, period
+    last_miss, first_swing, setbacks = np.inf, 0.0, 0
     units = np.where(own, flow.units(np.where(flow.is_log, point, flow.sizes)), np.inf)
     for _ in range(_MOST_ITERATIONS):
         point, signs = flow.confined(point, signs, community)
-        lap = _turn(flow, point, signs, period, steps, units)
+        lap, monodromy = _turn(flow, point, signs, period, steps, units)
         swing = ((lap.highest - lap.lowest) / units).max()
         first_swing = first_swing or swing
         # An orbit that shrinks so much is closing on the equilibrium inside it.
         if lap.status != OUT_OF_TIME or not swing > first_swing / 4:
             return None
         residual, heading = ((lap.end - point) / units)[own], (lap.rates / units)[own]
-        monodromy = (lap.twins[:, own] * np.exp(np.minimum(lap.gains, 200))[:, None]).T
         miss = np.abs(residual).max()
         if miss < _CLOSED * swing + _NOISE or last_miss / 2 < miss < _STALLED * swing:
             if (repeats := _repeats(lap, units, swing)) > 1:
                 return close_cycle(flow, point, signs, community, period / repeats, steps)
-            return _described(flow, lap, community, monodromy, heading, steps)
+            return _described(flow, lap, community, monodromy, units, steps)
+        setbacks += miss > last_miss
+        if setbacks > 1:
+            return None
         change = _newton_step(monodromy, heading * period, residual)
         change /= max(1.0, np.abs(change).max() / (_LONGEST_STEP * min(swing, 1.0)))
         # The stages of an absent species go on settling into their proportions.
@@ -67,11 +71,27 @@ def close_cycle(
 
 
 def _turn(
-    flow: Flow, point: np.ndarray, signs: np.ndarray, period: float, steps: int, units: np.ndarray
-) -> Lap:
-    twins = np.eye(flow.size)[np.isfinite(units)]
-    options = {"steps": steps, "until": period, "step": period / 1e3, "rtol": _RTOL}
-    return flow.lap(point, signs, twins=twins, units=units, **options)  # type: ignore[arg-type]
+    flow: Flow,
+    point: np.ndarray,
+    signs: np.ndarray,
+    period: float,
+    steps: int,
+    units: np.ndarray,
+    side: int = 1,
+) -> tuple[Lap, np.ndarray]:
+    """One turn, and its monodromy matrix from twins that start on one side of the point."""
+    own = np.isfinite(units)
+    lap = flow.lap(
+        point,
+        signs,
+        steps=steps,
+        until=period,
+        step=period / 1e3,
+        rtol=_RTOL,
+        twins=side * np.eye(flow.size)[own],
+        units=units,
+    )
+    return lap, side * (lap.twins[:, own] * np.exp(np.minimum(lap.gains, 200))[:, None]).T
 
 
 def _newton_step(monodromy: np.ndarray, heading: np.ndarray, residual: np.ndarray) -> np.ndarray:
@@ -94,23 +114,32 @@ def _repeats(lap: Lap, units: np.ndarray, swing: float) -> int:
     return int((gaps < _SAME_PASSAGE * swing).sum())
 
 
+def _multipliers(monodromy: np.ndarray, heading: np.ndarray) -> tuple[np.ndarray, float]:
+    """The multipliers across the flow, largest first, and how far the trivial one is from 1."""
+    basis = np.linalg.svd(heading[None])[2]
+    turned = basis @ np.nan_to_num(monodromy) @ basis.T
+    multipliers = np.linalg.eigvals(turned[1:, 1:])
+    return multipliers[np.argsort(-np.abs(multipliers))], abs(turned[0, 0] - 1)
+
+
 def _described(
     flow: Flow,
     lap: Lap,
     community: Community,
     monodromy: np.ndarray,
-    heading: np.ndarray,
+    units: np.ndarray,
     steps: int,
 ) -> Attractor | None:
+    heading = (lap.rates / units)[np.isfinite(units)]
     if len(heading) < 2 or not np.isfinite(monodromy).all() or not heading.any():
         return None
-    # The direction of the flow has the multiplier 1. The others act on the plane across it.
-    basis = np.linalg.svd(heading[None])[2]
-    turned = basis @ monodromy @ basis.T
-    multipliers = np.linalg.eigvals(turned[1:, 1:])
-    multipliers = multipliers[np.argsort(-np.abs(multipliers))]
-    # How far the trivial multiplier is from 1 tells the error of the others.
-    doubt = min(max(_NEUTRAL, 3 * abs(turned[0, 0] - 1)), 0.01)
+    multipliers, error = _multipliers(monodromy, heading)
+    if abs((one_sided := abs(multipliers[0])) - 1) < _MOST_DOUBT:
+        # So near to 1, the error of twins on one side matters. Those on the other cancel it.
+        mirrored = _turn(flow, lap.start, lap.signs, lap.duration, steps, units, side=-1)[1]
+        multipliers, error = _multipliers((monodromy + mirrored) / 2, heading)
+        error += abs(abs(multipliers[0]) - one_sided)
+    doubt = np.clip(3 * error, _NEUTRAL, _MOST_DOUBT)
     largest, point = abs(multipliers[0]), safest_point(flow, lap, community)
     is_neutral = bool(abs(largest - 1) <= doubt)
     repels = bool(largest > 1 + doubt)

@@ -1,15 +1,14 @@
 """``diagram``: the whole bifurcation diagram in one parameter, as a Dataset."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from alarmcall.continuation.branches.tracing import Traced, trace_diagram
-from alarmcall.continuation.cycles.families import Family
-from alarmcall.continuation.cycles.following import follow_cycles
-from alarmcall.continuation.engines.auto07p import Auto07p
-from alarmcall.continuation.engines.choice import choose_engine, cycle_engine
+from alarmcall.continuation.diagrams.on_thresholds import add_threshold_branches
+from alarmcall.continuation.engines.choice import choose_engine
 from alarmcall.continuation.equilibria.survey import generator
 from alarmcall.continuation.labelling import (
     coordinates,
@@ -25,6 +24,11 @@ from alarmcall.continuation.system import Ranges, make_system
 from alarmcall.datasets.provenance import provenance
 from alarmcall.errors import InputError, finite_number
 from alarmcall.models.catalogue import ModelLike
+from alarmcall.progress import reporting
+
+_EQUILIBRIA_ONLY = (
+    "This diagram shows equilibria only. Cycles and chaos may attract too: --cycles looks for them."
+)
 
 
 def diagram(
@@ -32,10 +36,12 @@ def diagram(
     vary: Ranges,
     *,
     parameters: Mapping[str, float] | None = None,
+    initial: Mapping[str, float] | None = None,
     engine: str | None = None,
     cycles: bool = False,
     max_period: float | None = None,
     seed: int = 0,
+    progress: bool = False,
 ) -> xr.Dataset:
     """Trace every branch of equilibria over a range of one parameter.
 
@@ -50,15 +56,19 @@ def diagram(
         The parameter and its range, as ``{"p": (0.5, 5)}``.
     parameters
         Values to use in place of the model's defaults.
+    initial
+        Values of states, laid over the model's own. They fix any conserved total.
     engine
         "auto07p" or "pydstool". By default, AUTO-07p if it is installed.
     cycles
-        Whether to follow the periodic orbits from each Hopf point too. This needs AUTO-07p.
+        Whether to show every attractor. Families of cycles are then followed, and the diagram
+        is audited by simulation, which adds hidden cycles, chaos and tori. Ctrl-C returns what
+        has been found, marked incomplete.
     max_period
-        The period at which a family of cycles stops. By default, 30 times that at its start
-        if it is then near a saddle, and else 1,000 times.
+        The period at which a family of cycles stops. By default it goes on until its end is
+        located, or to 1,000 times its first period.
     seed
-        Seeds the search for equilibria, where they cannot be solved for.
+        Seeds the search for equilibria, where they cannot be solved for, and the random starts.
 
     Returns
     -------
@@ -66,6 +76,8 @@ def diagram(
         ``parameter``, ``density`` and ``stable`` along ``point``; ``special_kind``,
         ``special_parameter`` and ``special_density`` along ``special``. If anything is missing,
         the attribute ``complete`` is 0, ``gaps`` says what, and an ``IncompleteWarning`` is raised.
+        With ``cycles`` there are also the dimensions ``orbit`` and ``family`` for the cycles,
+        and ``attractor``, ``extreme`` and ``stretch`` for what the simulations found.
 
     Examples
     --------
@@ -73,19 +85,22 @@ def diagram(
     >>> found.special_kind.values.tolist()
     ['transcritical', 'fold']
     """
-    system = make_system(model, parameters, vary, varied=1)
+    system = make_system(model, parameters, vary, varied=1, initial=initial)
     if max_period is not None and not (cycles and finite_number(max_period, "max_period") > 0):
         raise InputError("The limit on the period must be positive, and goes with cycles.")
-    rng, tracer = generator(seed), cycle_engine(engine) if cycles else choose_engine(engine)
-    traced = trace_diagram(system, tracer, rng)
-    families: list[Family] = []
-    if cycles and isinstance(tracer, Auto07p):
-        families, traced = follow_cycles(traced, tracer, max_period)
+    rng, tracer = generator(seed), choose_engine(engine)
+    more_data: dict[str, tuple] = {}
+    more_attrs: dict[str, Any] = {"looked_for": _EQUILIBRIA_ONLY * (system.size > 1)}
+    with reporting(progress):
+        traced = trace_diagram(system, tracer, rng)
+        if cycles:
+            # It brings in numba and scipy, which take longer to load than a plain diagram to trace.
+            from alarmcall.continuation.diagrams.with_attractors import with_attractors
+
+            traced, more_data, more_attrs = with_attractors(traced, tracer, max_period, rng)
     ((name, span),) = system.ranges.items()
-    data = _branch_variables(traced, name) | _special_variables(traced, name)
+    data = _branch_variables(traced, name) | _special_variables(traced, name) | more_data
     data["audit_parameter"] = variable("audit", traced.audited, f"{name} at which it was audited")
-    if cycles:
-        data |= _cycle_variables(traced, families, name)
     choices = {
         "engine": tracer.name,
         "cycles": bool(cycles),
@@ -94,8 +109,10 @@ def diagram(
     }
     attrs = provenance("diagram", system.recipe() | choices)
     attrs |= {"model": system.model.name, "varied": name, "range": np.array(span)}
-    attrs |= verdict(tracer.name, traced.exact, traced.gaps, traced.notes)
-    return xr.Dataset(data, coordinates(system), attrs)
+    attrs |= verdict(tracer.name, traced.exact, traced.gaps, traced.notes) | more_attrs
+    result = xr.Dataset(data, coordinates(system), attrs)
+    with reporting(progress):
+        return add_threshold_branches(result, system, tracer, rng)
 
 
 def _branch_variables(traced: Traced, name: str) -> dict[str, tuple]:
@@ -154,25 +171,3 @@ def _special_variables(traced: Traced, name: str) -> dict[str, tuple]:
     return data | {
         "special_density": variable(("special", "state"), whole[:, :-1], "value of the state")
     }
-
-
-def _cycle_variables(traced: Traced, families: list[Family], name: str) -> dict[str, tuple]:
-    orbits = [orbit for family in families for orbit in family.orbits]
-    owners = np.repeat(np.arange(len(families)), [len(family.orbits) for family in families])
-    starts = [traced.specials.index(family.hopf) for family in families]
-    stable = [each.stable and not each.kind for each in orbits]
-    data = {
-        "orbit_parameter": variable("orbit", [each.parameter for each in orbits], name),
-        "orbit_period": variable("orbit", [each.period for each in orbits], "period"),
-        "orbit_stable": variable("orbit", stable, "is stable in the whole system", bool),
-        "orbit_family": variable("orbit", owners, "family of the orbit", np.int32),
-        "family_community": variable(
-            "family", [f.community.name for f in families], "species present", str
-        ),
-        "family_start": variable("family", starts, "special point at which it is born", np.int32),
-        "family_end": variable("family", [f.end for f in families], "why it stops", str),
-    }
-    for key, field in (("min", "lowest"), ("max", "highest"), ("mean", "mean")):
-        values = stacked((getattr(each, field) for each in orbits), traced.system.size)
-        data[f"orbit_{key}"] = variable(("orbit", "state"), values, f"{field} value over a period")
-    return data

@@ -10,6 +10,7 @@ import xarray as xr
 
 from alarmcall.continuation.branches.tracing import trace_diagram
 from alarmcall.continuation.engines.choice import choose_engine
+from alarmcall.continuation.equilibria.held_systems import thresholds_left_out
 from alarmcall.continuation.equilibria.survey import generator, survey
 from alarmcall.continuation.labelling import coordinates, stacked, variable
 from alarmcall.continuation.system import Ranges, System, make_system
@@ -42,6 +43,7 @@ def facilitation(
     vary: Ranges | None = None,
     *,
     parameters: Mapping[str, float] | None = None,
+    initial: Mapping[str, float] | None = None,
     engine: str | None = None,
     seed: int = 0,
     progress: bool = False,
@@ -58,6 +60,8 @@ def facilitation(
     vary
         Parameters and their ranges. Each is varied on its own, to find the values at which
         each species can invade each community.
+    initial
+        Values of states, laid over the model's own. They fix any conserved total.
     engine
         "auto07p" or "pydstool", for ``vary``.
     seed
@@ -75,14 +79,14 @@ def facilitation(
     >>> found.depends.sel(species="P_A", on="P_J").item()
     True
     """
-    system = make_system(model, parameters)
+    system = make_system(model, parameters, initial=initial, totals="if fixed")
     if not system.species:
         raise InputError(
             "No state of this model stays at zero once it is there, so nothing can invade. "
             "Look for immigration, or for a lower bound that is not zero."
         )
     varied = [
-        make_system(system.model, parameters, {name: span}, varied=1)
+        make_system(system.model, parameters, {name: span}, varied=1, totals="if fixed")
         for name, span in arguments.table(vary, "vary").items()
     ]
     tracer = choose_engine(engine) if varied or engine else None
@@ -96,6 +100,8 @@ def facilitation(
         for community, (roots,) in found.items()
         if roots.continua
     ]
+    notes += system.model.notes
+    gaps += thresholds_left_out(system)
     notes += [
         f"{system.species[i].name} neither grows nor declines when rare in '{name}', and is "
         "counted as unable to invade."

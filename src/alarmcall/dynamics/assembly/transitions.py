@@ -1,13 +1,13 @@
 """Every lasting community, and where each invasion and each removal leads from it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from alarmcall.continuation.attractors.landscape import landscape_of, surveyed
+from alarmcall.continuation.attractors.starts import beside
 from alarmcall.continuation.equilibria.survey import Survey
-from alarmcall.continuation.labelling import presence
-from alarmcall.continuation.stability import spectrum
 from alarmcall.continuation.system import System
 from alarmcall.dynamics.assembly.outcomes import NOWHERE, Lasting, Outcomes
 
@@ -39,9 +39,15 @@ class Web:
 
 def build_web(system: System, equilibria: Survey, tick: Callable[[], object]) -> Web:
     """Start from all equilibria, and let the trajectories add what fluctuates."""
-    outcomes = Outcomes(system, _time_scale(system, equilibria))
-    for start in list(_list_stable(outcomes, equilibria)):
-        outcomes.follow(start)
+    land = landscape_of(system, np.empty(0), surveyed(system, equilibria))
+    outcomes, members = Outcomes(land), land.flow.members
+    unstable = [each for each in land.known if each.repels or each.is_neutral]
+    for each in land.known:
+        if each not in unstable:
+            outcomes.place(each)
+    for each in unstable:
+        for start in beside(land.flow, each):
+            outcomes.follow(start)
     found = outcomes.found
     rows: list[np.ndarray] = []
     sizes = np.abs([each.mean for each in found])
@@ -49,11 +55,11 @@ def build_web(system: System, equilibria: Survey, tick: Callable[[], object]) ->
     while len(rows) < min(len(found), MAX_COMMUNITIES):
         here = found[len(rows)]
         rows.append(np.full((2, len(here.present)), NOWHERE))
-        for i, members in enumerate(outcomes.members):
+        for i, states in enumerate(members):
             if here.invades[i]:
-                rows[-1][0, i] = outcomes.follow(np.where(members, inoculum, here.state))
+                rows[-1][0, i] = outcomes.follow(np.where(states, inoculum, here.state))
             elif here.present[i]:
-                rows[-1][1, i] = outcomes.follow(np.where(members, 0.0, here.state))
+                rows[-1][1, i] = outcomes.follow(np.where(states, 0.0, here.state))
         tick()
     order = sorted(
         range(len(rows)),
@@ -65,36 +71,5 @@ def build_web(system: System, equilibria: Survey, tick: Callable[[], object]) ->
     )
     places = np.full(len(found) + 1, NOWHERE)
     places[order] = np.arange(len(order))
-    targets = places[np.array(rows, int).reshape(-1, 2, len(outcomes.members))[order]]
-    return Web([found[i] for i in order], outcomes.members, targets[:, 0], targets[:, 1])
-
-
-def _list_stable(outcomes: Outcomes, equilibria: Survey) -> Iterator[np.ndarray]:
-    """List the equilibria that are stable among their residents. Yield starts beside the rest."""
-    system = outcomes.system
-    for community, (roots,) in equilibria.items():
-        if not len(roots.points):
-            continue
-        modes, (present,) = spectrum(system, community, roots.points), presence(system, [community])
-        for i, state in enumerate(system.whole(community, roots.points)):
-            if (modes.signs[i, : modes.residents] < 0).all():
-                rates, invades = np.full(len(present), np.nan), np.zeros(len(present), bool)
-                rates[~present] = modes.invasion_rates[i]
-                invades[~present] = modes.signs[i, list(modes.invaders)] > 0
-                # Where a rate is 0/0 with no invader, a trace of one shows how it fares.
-                for j in np.flatnonzero(np.isnan(rates) & ~present):
-                    members, duration = outcomes.members[j], outcomes.long_time
-                    rates[j] = outcomes.growth_when_rare(state, members, duration)
-                    invades[j] = rates[j] * duration > 1e-3
-                outcomes.found.append(Lasting(present, state, state, state, state, rates, invades))
-            else:
-                yield from outcomes.departures(state, present)[1]
-
-
-def _time_scale(system: System, equilibria: Survey) -> float:
-    rates = [
-        np.abs(np.nan_to_num(spectrum(system, community, roots.points).eigenvalues)).max()
-        for community, (roots,) in equilibria.items()
-        if len(roots.points)
-    ]
-    return 1 / (max(rates, default=0.0) or 1.0)
+    targets = places[np.array(rows, int).reshape(-1, 2, len(members))[order]]
+    return Web([found[i] for i in order], members, targets[:, 0], targets[:, 1])

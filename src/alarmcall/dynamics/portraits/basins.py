@@ -1,12 +1,18 @@
-"""Where each of many starts ends up."""
+"""Where each of many starts ends up.
+
+All starts advance together until they come near something known to attract. What else they come
+to is decided by ``continuation.attractors``, for a few that then speak for their neighbours.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from alarmcall.continuation.attractors.attractor import Attractor
+from alarmcall.continuation.attractors.landscape import Landscape
 from alarmcall.dynamics.portraits.flow import FAR, Flow
-from alarmcall.dynamics.portraits.orbits import Orbit, first_loop, orbit_near
+from alarmcall.dynamics.portraits.orbits import Orbit, end_of, first_loop, orbit_of
 from alarmcall.integration import kernel
 from alarmcall.integration.integrator import compiled_advance, steady_course
 from alarmcall.integration.kernel import Runs
@@ -18,11 +24,12 @@ _RTOL = 1e-6
 _ROUNDS = 60
 # A trajectory has arrived within this share of the window, if nothing else is near.
 _NEAR = 1e-3
-# Slow passages mimic rest, so a run must be still three times running, and late if no
-# equilibrium is known where it lies.
-_STILL_ROUNDS, _LATE_ROUND = 3, 36
+# Slow passages mimic rest, so a run must be still three times running.
+_STILL_ROUNDS = 3
 _CHUNK = 2000
-_MOST_PROBES = 40
+_MOST_PROBES, _MOST_PLACES = 40, 8
+# An equilibrium this near to a known point of a continuum, in windows, is part of it.
+_ON_CONTINUUM = 0.05
 
 
 @dataclass(frozen=True)
@@ -35,15 +42,16 @@ class Fate:
 
 
 @dataclass
-class Landscape:
+class Picture:
     """What is known of a flow's equilibria and closed orbits. The search adds to it."""
 
     flow: Flow
+    landscape: Landscape
     equilibria: np.ndarray
     stability: np.ndarray
     #: Some points on any continuum of equilibria.
     continuum: np.ndarray
-    orbits: list[Orbit]
+    orbits: dict[Attractor, Orbit]
     fates: list[Fate] = field(default_factory=list)
 
     def number(self, kind: str, point: np.ndarray | None = None, orbit: Orbit | None = None) -> int:
@@ -54,14 +62,40 @@ class Landscape:
         self.fates.append(Fate(kind, point, orbit))
         return len(self.fates) - 1
 
+    def number_of(self, end: Attractor) -> int:
+        """Return the place in the list of an equilibrium or a cycle that a trajectory came to."""
+        if end.kind == "cycle":
+            if end not in self.orbits:
+                self.orbits[end] = orbit_of(self.landscape, end)
+            return self.number("cycle", orbit=self.orbits[end])
+        if end.is_neutral and len(self.continuum) and not self.is_isolated(end.state[None])[0]:
+            return self.number("continuum")
+        known = [*self.equilibria, *(fate.point for fate in self.fates if fate.point is not None)]
+        near = (each for each in known if self.flow.length(each - end.state) < self.radius(each))
+        kind = "floor" if _is_pressed(self.flow, end.state) else "equilibrium"
+        return self.number(kind, next(near, end.state))
+
+    def is_isolated(self, states: np.ndarray) -> np.ndarray:
+        """Say which states lie at an equilibrium that is no part of a continuum."""
+        found = np.zeros(len(states), bool)
+        for point in self.equilibria:
+            if not (self.flow.length(self.continuum - point) < _ON_CONTINUUM).any():
+                found |= self.flow.length(states - point) < self.radius(point)
+        return found
+
+    @property
+    def finest(self) -> float:
+        """The least of the radii. In a wide window, all that matters may happen in one corner."""
+        return min([_NEAR, *map(self.radius, self.equilibria)])
+
     def radius(self, point: np.ndarray) -> float:
         """Return how near an attractor's point a trajectory must come, to be sure to stay."""
         gaps = [*self.flow.length(self.equilibria - point)]
-        gaps += [orbit.distances(self.flow, point[None])[0] for orbit in self.orbits]
+        gaps += [orbit.distances(self.flow, point[None])[0] for orbit in self.orbits.values()]
         return min([_NEAR, *(gap / 20 for gap in gaps if gap > 0)])
 
 
-def find_fates(land: Landscape, starts: np.ndarray, tick: Callable[[int], object]) -> np.ndarray:
+def find_fates(land: Picture, starts: np.ndarray, tick: Callable[[int], object]) -> np.ndarray:
     """Integrate from each start until its end is known. Return its place in ``land.fates``."""
     flow = land.flow
     # An attractor is listed even if no start reaches it.
@@ -78,7 +112,7 @@ def find_fates(land: Landscape, starts: np.ndarray, tick: Callable[[int], object
         found = _arrived(land, runs)
         streaks[waiting] = (streaks[waiting] + 1) * _is_still(land, before, runs.states)
         still = (found < 0) & (streaks[waiting] >= _STILL_ROUNDS)
-        _settle(land, runs.states, found, still, is_late=lap >= _LATE_ROUND)
+        _name_still(land, runs.states, found, still)
         if len(flow.widths) == 2 and lap >= 2:
             _probe(land, before, runs.states, found, (found < 0) & (streaks[waiting] == 0))
         going = (found < 0) & (runs.clocks["steps"] < MAX_STEPS)
@@ -92,7 +126,7 @@ def find_fates(land: Landscape, starts: np.ndarray, tick: Callable[[int], object
     return fates
 
 
-def _arrived(land: Landscape, runs: Runs) -> np.ndarray:
+def _arrived(land: Picture, runs: Runs) -> np.ndarray:
     flow, found = land.flow, np.full(len(runs.states), -1)
     far = FAR * max([1, *flow.length(land.equilibria - flow.window[0])])
     lost = (runs.clocks["status"] != kernel.RUNNING) | (
@@ -104,9 +138,12 @@ def _arrived(land: Landscape, runs: Runs) -> np.ndarray:
         found[flow.length(runs.states - point) < land.radius(point)] = land.number(
             "equilibrium", point
         )
-    for orbit in land.orbits:
+    for orbit in land.orbits.values():
         if orbit.stability == "stable":
-            others = [land.equilibria, *(each.points for each in land.orbits if each is not orbit)]
+            others = [
+                land.equilibria,
+                *(each.points for each in land.orbits.values() if each is not orbit),
+            ]
             # A cycle may pass close by a saddle, but another attractor or cycle narrows its reach.
             others[0] = others[0][land.stability != "saddle"]
             gap = orbit.distances(flow, np.vstack(others)).min(initial=np.inf)
@@ -118,17 +155,15 @@ def _arrived(land: Landscape, runs: Runs) -> np.ndarray:
     return found
 
 
-def _clear_of_saddles(land: Landscape, points: np.ndarray) -> np.ndarray:
+def _clear_of_saddles(land: Picture, points: np.ndarray) -> np.ndarray:
     saddles = land.equilibria[land.stability == "saddle"]
     return land.flow.length(points[:, None] - saddles).min(axis=1, initial=np.inf) > 10 * _NEAR
 
 
-def _is_still(land: Landscape, before: np.ndarray, after: np.ndarray) -> np.ndarray:
+def _is_still(land: Picture, before: np.ndarray, after: np.ndarray) -> np.ndarray:
     """Say which runs have all but stopped, or creep towards a non-hyperbolic equilibrium."""
     flow = land.flow
-    # In a wide window, all that matters may happen in one corner.
-    finest = min([_NEAR, *map(land.radius, land.equilibria)])
-    still = flow.length(after - before) < finest / 1000
+    still = flow.length(after - before) < land.finest / 1000
     for point in land.equilibria[land.stability == "non-hyperbolic"]:
         gap = flow.length(after - point)
         still |= (gap < land.radius(point)) & (gap <= flow.length(before - point))
@@ -136,38 +171,38 @@ def _is_still(land: Landscape, before: np.ndarray, after: np.ndarray) -> np.ndar
     return still & ~((after > 1.01 * before) & (flow.system.species >= 0)).any(axis=1)
 
 
-def _settle(
-    land: Landscape, states: np.ndarray, found: np.ndarray, still: np.ndarray, *, is_late: bool
-) -> None:
-    """Name the places at which runs have come to rest, other than stable equilibria."""
-    flow, still = land.flow, still.copy()
-    for point, stability in zip(land.equilibria, land.stability, strict=True):
-        if stability == "non-hyperbolic" and (flow.length(land.continuum - point) < 0.05).any():
+def _name_still(land: Picture, states: np.ndarray, found: np.ndarray, still: np.ndarray) -> None:
+    """Follow one run from each place at which some have stopped. It speaks for the rest there."""
+    flow, left, near = land.flow, still.copy(), land.finest
+    for _ in range(_MOST_PLACES):
+        if not left.any():
+            return
+        point = states[left.argmax()]
+        there = left & (flow.length(states - point) < near)
+        left &= ~there
+        end = end_of(land.landscape, point)
+        if end.kind != "equilibrium" or flow.length(end.state - point) > 2 * near:
             continue
-        there = still & (flow.length(states - point) < land.radius(point))
-        if there.any() and stability == "non-hyperbolic":
-            found[there] = land.number("equilibrium", point)
-        still &= ~there
-    pressed = ((states == flow.system.floors) & (flow.rates(states) < 0)).any(axis=1)
-    resting = still & ~pressed & (is_late or len(land.continuum) > 0)
-    for kind, rows in (("floor", still & pressed), ("equilibrium", resting)):
-        known = [fate.point for fate in land.fates if fate.kind == kind and fate.point is not None]
-        left = rows.copy()
-        places: list[tuple[np.ndarray, np.ndarray]] = []
-        while left.any() and len(places) <= 8:
-            point = states[left.argmax()]
-            point = next((p for p in known if flow.length(p - point) < _NEAR), point.copy())
-            places.append((point, left & (flow.length(states - point) < _NEAR)))
-            left &= ~places[-1][1]
-        if rows.any() and (left.any() or (len(land.continuum) > 0 and kind == "equilibrium")):
-            found[rows] = land.number("continuum" if kind == "equilibrium" else kind)
-        else:
-            for point, there in places:
-                found[there] = land.number(kind, point)
+        if _is_pressed(flow, end.state) and _is_a_line(flow, states[still]):
+            there, number = still & _is_pressed(flow, states), land.number("floor")
+        elif land.fates[number := land.number_of(end)].kind == "continuum":
+            there |= left & ~land.is_isolated(states) & ~_is_pressed(flow, states)
+        left &= ~there
+        found[there] = number
+
+
+def _is_pressed(flow: Flow, states: np.ndarray) -> np.ndarray:
+    return np.asarray(((states == flow.system.floors) & (flow.rates(states) < 0)).any(axis=-1))
+
+
+def _is_a_line(flow: Flow, states: np.ndarray) -> bool:
+    """Whether runs have stopped on a floor at too many places to list."""
+    places = np.round(states[_is_pressed(flow, states)] / flow.widths / _NEAR)
+    return len(np.unique(places, axis=0)) > _MOST_PLACES
 
 
 def _probe(
-    land: Landscape, before: np.ndarray, states: np.ndarray, found: np.ndarray, moving: np.ndarray
+    land: Picture, before: np.ndarray, states: np.ndarray, found: np.ndarray, moving: np.ndarray
 ) -> None:
     """Follow a few runs that are still on the move. Each may speak for many that it encircles."""
     flow, moving, misses = land.flow, moving.copy(), 0
@@ -179,47 +214,31 @@ def _probe(
         row = rows[spread.argsort()[len(rows) // 2 if misses else -1]]
         moving[row] = False
         # The loop that it made a round ago encloses the runs that have kept pace with it.
-        loop = first_loop(flow, before[row])
-        orbit = orbit_near(flow, loop)
-        if orbit is not None and orbit.stability == "neutral":
-            within = _encircles(orbit.points, states[rows]) | (rows == row)
-            found[rows[within]] = land.number("closed orbits")
-            continue
-        if orbit is not None and not orbit.is_among(flow, land.orbits):
-            land.orbits.append(orbit)
-        if loop is not None:
-            found[rows] = _trapped(land, loop[0], states[rows])
+        if (loop := first_loop(flow, before[row])) is not None:
+            end = end_of(land.landscape, loop[0])
+            if end.kind == "undecided" and end.is_neutral:
+                within = _encircles(orbit_of(land.landscape, end).points, states[rows])
+                found[rows[within | (rows == row)]] = land.number("closed orbits")
+                continue
+            if end.kind in ("equilibrium", "cycle"):
+                number = land.number_of(end)
+                found[rows[_trapped(land, loop, land.fates[number], states[rows])]] = number
+                found[row] = number
         misses += (found[rows] >= 0).mean() < 0.1
 
 
-def _trapped(land: Landscape, loop: np.ndarray, states: np.ndarray) -> np.ndarray:
-    """Give a spiral's fate to the states between one of its turns and its attractor.
+def _trapped(land: Picture, loop: np.ndarray, fate: Fate, states: np.ndarray) -> np.ndarray:
+    """Say which states lie between one turn of a spiral and its attractor.
 
     In the plane they cannot cross the spiral, so it saves following each one's slow approach.
     """
-    flow = land.flow
-    runs, space = flow.runs(loop[:1]), flow.workspace(_RTOL)
-    for until in flow.crossing_time * 4.0 ** np.arange(2, 16):
-        compiled_advance()(space, steady_course(until / 4), runs, until, 50 * MAX_STEPS)
-        number = _arrived(land, runs)[0]
-        # Right at a Hopf point the approach is too slow to see to its end.
-        for point in land.equilibria[land.stability == "non-hyperbolic"]:
-            if flow.length(runs.states[0] - point) < min(
-                0.01, flow.length(loop - point).min() * 0.7
-            ):
-                is_focus = np.iscomplexobj(np.linalg.eigvals(np.nan_to_num(flow.jacobian(point))))
-                number = land.number("equilibrium", point) if is_focus else number
-        if number >= 0 or runs.clocks["time"][0] < until:
-            break
-    if number < 0 or (fate := land.fates[number]).kind == "escape":
-        return np.full(len(states), -1)
     points = np.vstack([land.equilibria, states])
     between = _encircles(loop, points)
     if fate.orbit is not None:
         between ^= _encircles(fate.orbit.points, points)
     enclosed, count = land.equilibria[between[: len(land.equilibria)]], len(land.equilibria)
     is_alone = np.array_equal(enclosed, [fate.point]) if fate.orbit is None else not len(enclosed)
-    return np.where(between[count:] & is_alone, number, -1)
+    return np.asarray(between[count:] & is_alone)
 
 
 def _encircles(loop: np.ndarray, points: np.ndarray) -> np.ndarray:

@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from alarmcall.continuation.attractors.attractor import Attractor
+from alarmcall.continuation.attractors.landscape import Landscape
 from alarmcall.continuation.equilibria.equilibria import equilibria
 from alarmcall.continuation.labelling import stacked, variable
 from alarmcall.datasets.provenance import provenance
 from alarmcall.dynamics.portraits import framing
-from alarmcall.dynamics.portraits.basins import MAX_STEPS, Fate, Landscape, find_fates
+from alarmcall.dynamics.portraits.basins import MAX_STEPS, Fate, Picture, find_fates
 from alarmcall.dynamics.portraits.curves import Curve, nullclines, saddle_curves
 from alarmcall.dynamics.portraits.flow import Flow
-from alarmcall.dynamics.portraits.orbits import Orbit, orbit_ahead, orbit_behind
+from alarmcall.dynamics.portraits.orbits import Orbit, end_of, landscape_for, orbit_of
 from alarmcall.errors import IncompleteWarning, whole_number
 from alarmcall.models.catalogue import ModelLike, load_model, model_recipe
 from alarmcall.models.generated.codegen import numpy_function
@@ -74,14 +76,15 @@ def portrait(
     found = equilibria(plane, seed=seed)
     points, stability = found.density.values, found.stability.values
     marks = np.vstack([points, found.continuum_density.values])
-    flow, orbits = Flow(plane, framing.fitted_window(plane, asked, marks)), []
+    flow, orbits = Flow(plane, framing.fitted_window(plane, asked, marks)), {}
+    landscape = landscape_for(plane, points, flow.window)
     if is_plane := len(plane.states) == 2:
-        orbits = _nested_orbits(flow, points[stability != "saddle"])
-        marks = np.vstack([marks, *(orbit.points for orbit in orbits)])
+        orbits = _nested_orbits(flow, landscape, points, points[stability != "saddle"])
+        marks = np.vstack([marks, *(orbit.points for orbit in orbits.values())])
         flow = Flow(plane, framing.fitted_window(plane, asked, marks))
 
     axes, centres, starts = _grid(flow, grid if is_plane else min(grid**2, _MOST_ON_A_LINE))
-    land = Landscape(flow, points, stability, found.continuum_density.values, orbits)
+    land = Picture(flow, landscape, points, stability, found.continuum_density.values, orbits)
     with progress_bar(total=len(starts), unit="start", shown=progress) as bar:
         basin = find_fates(land, starts, bar.update)
     shares = np.bincount(basin, minlength=len(land.fates)) / len(basin)
@@ -110,24 +113,26 @@ def portrait(
     return result
 
 
-def _nested_orbits(flow: Flow, centres: np.ndarray) -> list[Orbit]:
+def _nested_orbits(
+    flow: Flow, forward: Landscape, equilibria: np.ndarray, centres: np.ndarray
+) -> dict[Attractor, Orbit]:
     """Work outwards from each equilibrium that a cycle could enclose, both ways in time."""
-    orbits: list[Orbit] = []
+    orbits: dict[Attractor, Orbit] = {}
     inside = centres[(centres > flow.system.floors).all(axis=1)]
+    if not len(inside):
+        return orbits
     starts = [centre + 0.01 * flow.widths for centre in inside]
-    starts += [flow.window[0] + flow.widths * [0.97, 0.93]] * bool(len(inside))
+    starts.append(flow.window[0] + flow.widths * [0.97, 0.93])
+    backward = landscape_for(flow.backward.model, equilibria, flow.window)
     while starts and len(orbits) < _MOST_ORBITS:
         start = starts.pop(0)
-        for search in (orbit_ahead, orbit_behind):
-            waits = flow.crossing_time * np.array([30, 1000])
-            orbit = next(filter(None, (search(flow, start, wait) for wait in waits)), None)
-            if orbit and orbit.stability != "neutral" and not orbit.is_among(flow, orbits):
-                orbits.append(orbit)
-                rightmost = orbit.points[orbit.points[:, 0].argmax()]
-                starts += [
-                    rightmost + side * np.ptp(orbit.points, axis=0) * [1, 0]
-                    for side in (0.01, -0.01)
-                ]
+        for land in (forward, backward):
+            end = end_of(land, start)
+            if end.kind == "cycle" and end not in orbits:
+                orbits[end] = orbit_of(land, end, is_reversed=land is backward)
+                points = orbits[end].points
+                step = 0.01 * np.ptp(points, axis=0) * [1, 0]
+                starts += [points[points[:, 0].argmax()] + side * step for side in (1, -1)]
     return orbits
 
 
@@ -141,14 +146,14 @@ def _grid(flow: Flow, count: int) -> tuple[list[tuple[np.ndarray, str]], np.ndar
     return list(zip(sides, flow.model.states, strict=True)), centres, starts.reshape(-1, len(sides))
 
 
-def _curves(land: Landscape) -> list[Curve]:
+def _curves(land: Picture) -> list[Curve]:
     curves = list(nullclines(land.flow))
     for point, stability in zip(land.equilibria, land.stability, strict=True):
         if stability in ("saddle", "non-hyperbolic"):
             curves += saddle_curves(land.flow, point, land.equilibria)
     return curves + [
         Curve(f"{orbit.stability} cycle", orbit.points, period=orbit.period)
-        for orbit in land.orbits
+        for orbit in land.orbits.values()
     ]
 
 
@@ -164,7 +169,7 @@ def _curve_variables(curves: list[Curve], size: int) -> dict[str, Any]:
     }
 
 
-def _fate_variables(land: Landscape) -> dict[str, Any]:
+def _fate_variables(land: Picture) -> dict[str, Any]:
     size = len(land.flow.widths)
 
     def place(fate: Fate) -> np.ndarray:
