@@ -10,7 +10,6 @@ from alarmcall.cli import options, output, startup
 from alarmcall.errors import InputError
 from alarmcall.progress import step
 
-REDRAWING = "In place of MODEL, a FILE.nc saved by -o is printed and drawn again, not computed."
 _COMPUTING_OPTIONS = (
     *("vary", "set", "initial", "bound", "densities", "seed"),
     *("engine", "cycles", "max_period", "grid", "no_curves"),
@@ -31,6 +30,14 @@ def add_search_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seed", type=int, default=0, help="seeds the search, where one is needed (default: 0)"
     )
+
+
+def add_outputs(parser: argparse.ArgumentParser) -> None:
+    """Add the outputs of a diagram or a map, which can also be an interactive page."""
+    options.add_outputs(parser, plot=False)
+    parser.add_argument("--plot", metavar="FILE", help="draw the result (png, pdf, svg or html)")
+    parser.set_defaults(takes_html=True)
+    parser.epilog = "In place of MODEL, a FILE.nc saved by -o is printed and drawn again."
 
 
 def add_cuts(parser: argparse.ArgumentParser) -> None:

@@ -17,13 +17,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--max-period", type=float, metavar="T", help="where the cycles stop")
     report.add_search_options(parser)
     report.add_cuts(parser)
-    options.add_outputs(parser)
+    report.add_outputs(parser)
     parser.add_argument(
         "--log",
         choices=("x", "y", "xy", "none"),
         help="logarithmic axes of the figure (default: x, if the range spans a factor of 1,000)",
     )
-    parser.epilog = report.REDRAWING
 
 
 def run(args: argparse.Namespace) -> int:
@@ -35,17 +34,20 @@ def run(args: argparse.Namespace) -> int:
         states = report.chosen_states(args, model)
         result = _computed(args, model, vary, parameters)
 
+    from alarmcall import plots
     from alarmcall.cli.diagram_json import as_json
     from alarmcall.cli.diagram_table import as_text
     from alarmcall.plots.diagram_view import view_of
 
     view = view_of(result, states, args.stable_only)
+    shown = {"states": states, "stable_only": args.stable_only, "log": args.log}
     output.deliver(
         args,
         result,
         as_text=lambda _: as_text(view, model),
         as_json=lambda _: as_json(view, model),
-        draw=lambda _: _drawn(args, result, states),
+        draw=lambda found: plots.diagram(found, **shown),
+        save_html=lambda found, path: plots.save_html(found, path, **shown),
     )
     return report.exit_status(result)
 
@@ -62,9 +64,3 @@ def _computed(args: argparse.Namespace, model: Any, vary: Any, parameters: Any) 
         max_period=args.max_period,
         seed=args.seed,
     )
-
-
-def _drawn(args: argparse.Namespace, result: Any, states: list[str] | None) -> Any:
-    from alarmcall import plots
-
-    return plots.diagram(result, states=states, stable_only=args.stable_only, log=args.log)

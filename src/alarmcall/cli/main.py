@@ -28,6 +28,7 @@ VERBS = {
     "regimes": "map the outcomes over two parameters",
     "portrait": "draw nullclines, flow and basins of attraction",
     "facilitation": "find who can invade whom, and who depends on whom",
+    "explore": "move a model's parameters in the browser, and see its diagram follow",
     "simulate": "integrate a model, with events and noise",
     "ensemble": "run a design of individual-based simulations into a cube",
     "tipping": "find the thresholds and tipping points of an individual-based model",

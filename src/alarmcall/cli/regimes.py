@@ -16,8 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--no-curves", action="store_true", help="compute the map alone")
     options.add_engine(parser)
     report.add_search_options(parser)
-    options.add_outputs(parser)
-    parser.epilog = report.REDRAWING
+    report.add_outputs(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -31,6 +30,7 @@ def run(args: argparse.Namespace) -> int:
         as_text=partial(_as_text, model),
         as_json=partial(_as_json, model),
         draw=lambda found: plots.regimes(found),
+        save_html=lambda found, path: plots.save_html(found, path),
     )
     return report.exit_status(result)
 
