@@ -119,9 +119,14 @@ class Charted:
 
     def __call__(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the residuals and the Jacobian."""
-        residuals, matrix = self.equations(self.chart.outward(y))
         with np.errstate(all="ignore"):
-            return residuals, matrix * self.chart.stretch(y)[..., None, :]
+            return self.linearise(y)
+
+    def linearise(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The same for an inner loop, which has already silenced numpy's warnings."""
+        chart, angle = self.chart, y / self.chart.gain
+        residuals, matrix = self.equations(chart.centre + chart.scale * np.sinh(angle))
+        return residuals, matrix * (chart.scale / chart.gain * np.cosh(angle))[..., None, :]
 
     def row_sizes(self, y: np.ndarray) -> np.ndarray:
         """A natural size for each equation, over some points that lie close together."""

@@ -20,6 +20,7 @@ from alarmcall.continuation.curves.following import STEP, follow
 from alarmcall.continuation.curves.geometry import Curve, null_space, project, unit
 from alarmcall.continuation.curves.graphs import graph_through
 from alarmcall.continuation.engines.protocol import Engine
+from alarmcall.continuation.equilibria.newton import RootFinder
 from alarmcall.continuation.system import System
 from alarmcall.continuation.tolerances import ABSENT, SAME, SHARP
 from alarmcall.errors import InputError
@@ -34,6 +35,8 @@ _MAX_SETBACKS = 12
 _SIDESTEP = 0.01
 # A direction with a smaller singular value may lead along a curve. A false one costs only a try.
 _LEVEL = 1e-6
+# No special point is near an equilibrium whose least singular value is above this.
+_PLAINLY_REGULAR = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,11 +81,9 @@ class Atlas:
             whole = self.system.whole(community, points)
             self._seen[community] = np.vstack([self._seen[community], whole])
         self.known = np.vstack(list(self._seen.values()))
-        middle = self.system.limits[:, -1].mean()
         crossings: deque[tuple[Community, np.ndarray]] = deque()
         for community, points in counted(seeds.items(), "tracing branches", "communities"):
-            # Special points like the ends of a range, and make poor starts.
-            crossings += self._cover(community, points[np.abs(points[:, -1] - middle).argsort()])
+            crossings += self._cover(community, self._best_first(community, points))
         visited = set()
         while crossings:
             community, point = crossings.popleft()
@@ -100,6 +101,22 @@ class Atlas:
         ]
         limits = self.system.limits[:, self.system.columns(community)]
         return make_chart(limits, [*samples, None], fine=fine)
+
+    def _best_first(self, community: Community, seeds: np.ndarray) -> np.ndarray:
+        """Sort seeds by how well they serve as starts.
+
+        From an end of the range one run of the engine does for two. But special points like to sit
+        there and make poor starts, so a seed that is not plainly regular comes last.
+        """
+        limits, own = self.system.limits[:, -1], len(community.states)
+        rank = np.abs(seeds[:, -1] - limits.mean())
+        if own and len(ends := np.flatnonzero((seeds[:, -1:] == limits).any(axis=1))):
+            finder = RootFinder(self.system, community)
+            with np.errstate(all="ignore"):
+                matrices = finder.linearise(seeds[ends], finder.units(seeds[ends]))[1]
+            values = np.linalg.svd(np.nan_to_num(matrices, posinf=0, neginf=0), compute_uv=False)
+            rank[ends[values[:, -1] > _PLAINLY_REGULAR]] = -1.0
+        return seeds[rank.argsort(kind="stable")]
 
     def _cover(self, community: Community, seeds: np.ndarray) -> list[tuple[Community, np.ndarray]]:
         """Trace curves until each seed lies on one. Return the crossings that they meet."""

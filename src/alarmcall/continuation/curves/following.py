@@ -21,6 +21,8 @@ MAX_POINTS, _MAX_RUNS = 20_000, 200
 _SHRINK, _SHORTEST = 6.0, 3e-8
 # The points asked for at the usual step, and at a shorter one, which should soon grow again.
 _LONG_RUN, _SHORT_RUN = 400, 24
+# Enough steps to cross the margin at a slant.
+_FEW_STEPS = 6
 # An engine stops about this near to the side of the box.
 _AT_BOX = 1e-3
 # A dip of the determinant's logarithm by this much, a factor of two, may hide a crossing.
@@ -60,7 +62,8 @@ def _one_way(engine: Engine, problem: Charted, start: np.ndarray, tangent: np.nd
             break
         count = _LONG_RUN if step == STEP else _SHORT_RUN
         run = Run(problem, points[-1], tangents[-1], step, count)
-        new = _vetted(run, engine.trace(run))
+        straight = _straight_out(run) if step == STEP else None
+        new = _vetted(run, engine.trace(run) if straight is None else straight)
         if (closing := _closing(new, start, tangent, len(points) == 1)) is not None:
             points = np.vstack([points, new.points[1:closing], start])
             tangents = np.vstack([tangents, new.tangents[1:closing], tangent])
@@ -70,7 +73,7 @@ def _one_way(engine: Engine, problem: Charted, start: np.ndarray, tangent: np.nd
         if (last := _reaches_asymptote(points, tangents, problem.chart.varied)) is not None:
             points, tangents, end = points[: last + 1], tangents[: last + 1], "far"
             break
-        if len(new.points) >= count:
+        if len(new.points) >= count or (straight is not None and len(new.points) > len(straight)):
             step = min(STEP, step * _SHRINK)
         elif _asymptotic(points, problem.chart.varied):
             end = "far"
@@ -88,6 +91,13 @@ def _one_way(engine: Engine, problem: Charted, start: np.ndarray, tangent: np.nd
             end = "stalled"
             break
     return Curve(problem, points, tangents, ("start", end))
+
+
+def _straight_out(run: Run) -> np.ndarray | None:
+    """Guesses for the last few steps out of the box, which are not worth starting an engine for."""
+    line = run.start + run.step * np.arange(1, _FEW_STEPS + 1)[:, None] * run.direction
+    outside = np.flatnonzero(run.problem.chart.room(line) < 0)
+    return line[: outside[0] + 1] if len(outside) else None
 
 
 def _reaches_asymptote(points: np.ndarray, tangents: np.ndarray, varied: int) -> int | None:

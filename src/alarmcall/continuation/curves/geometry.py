@@ -25,22 +25,22 @@ _NO_RIDGE = 5e-16
 def project(problem: Charted, guesses: np.ndarray, normals: np.ndarray) -> np.ndarray:
     """Move each guess onto the curve, at right angles to its normal. NaN where that fails."""
     points, size = guesses.copy(), np.full(len(guesses), np.inf)
-    normals = np.broadcast_to(normals, points.shape)
-    active = np.arange(len(points))
+    normals = np.zeros_like(points) + normals
+    active, moving = np.arange(len(points)), guesses
     with np.errstate(all="ignore"):
         for _ in range(10):
-            residuals, matrix = problem(points[active])
-            right = np.zeros((len(active), points.shape[1]))
-            bordered, weights = _bordered(matrix, normals[active])
-            right[:, :-1] = -residuals / weights
+            residuals, matrix = problem.linearise(moving)
+            bordered, weights = _bordered(matrix, normals)
+            right = np.zeros(moving.shape)
+            right[:, :-1] = residuals / weights
             step = solve(bordered, right)
-            points[active] += step
-            size[active] = np.abs(step).max(axis=1)
+            moving, step = moving - step, np.abs(step)
+            points[active], size[active] = moving, step.max(axis=1)
             # A tiny density needs digits of its own, as under a square root.
-            enough = np.clip(_LAST_STEP * np.abs(points[active]), *_LAST_STEP_LIMITS)
-            active = active[(np.abs(step) > enough).any(axis=1)]
-            if not len(active):
+            going = (step > (_LAST_STEP * np.abs(moving)).clip(*_LAST_STEP_LIMITS)).any(axis=1)
+            if not going.any():
                 break
+            active, moving, normals = active[going], moving[going], normals[going]
     # Near a crossing rounding keeps the steps from shrinking further.
     points[~(size < 10 * SAME)] = np.nan
     return points
@@ -52,10 +52,11 @@ def orient(problem: Charted, points: np.ndarray, hints: np.ndarray) -> tuple[np.
     The determinant is zero where another curve crosses this one.
     """
     with np.errstate(all="ignore"):
-        bordered, weights = _bordered(problem(points)[1], np.broadcast_to(hints, points.shape))
-        last = np.broadcast_to(np.eye(points.shape[1])[-1], points.shape)
+        bordered, weights = _bordered(problem.linearise(points)[1], hints)
+        last = np.zeros(points.shape)
+        last[:, -1] = 1.0
         tangents = solve(bordered, last)
-        length = np.linalg.norm(tangents, axis=1)
+        length = np.sqrt((tangents**2).sum(axis=1))
         sign, size = np.linalg.slogdet(bordered)
         return tangents / length[:, None], sign, size + np.log(weights).sum(axis=1) + np.log(length)
 
@@ -63,22 +64,25 @@ def orient(problem: Charted, points: np.ndarray, hints: np.ndarray) -> tuple[np.
 def null_space(problem: Charted, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the Jacobian's singular values, and its right vectors with the tangent last."""
     # The rows are sized a little way off, since at a crossing a whole row may vanish.
-    sizes = problem.row_sizes(np.array([point, point + 0.01]))
-    matrix = np.nan_to_num(problem(point)[1] / sizes[:, None], posinf=1e100, neginf=-1e100)
+    matrix = problem(point)[1] / problem.row_sizes(np.array([point, point + 0.01]))[:, None]
+    if not np.isfinite(matrix).all():
+        matrix = np.nan_to_num(matrix, posinf=1e100, neginf=-1e100)
     return np.linalg.svd(matrix)[1:]
 
 
 def unit(vectors: np.ndarray) -> np.ndarray:
     """Scale each vector to length one."""
     with np.errstate(invalid="ignore"):
-        return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+        return vectors / np.sqrt((vectors**2).sum(axis=-1, keepdims=True))
 
 
 def _bordered(matrix: np.ndarray, normals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Scale each Jacobian's rows to one, and add a normal as a last row. Return the scales too."""
     weights = np.abs(matrix).max(axis=2, initial=0)
     weights[weights == 0] = 1.0
-    return np.concatenate([matrix / weights[:, :, None], normals[:, None]], axis=1), weights
+    bordered = np.empty((len(matrix), matrix.shape[2], matrix.shape[2]))
+    bordered[:, :-1], bordered[:, -1] = matrix / weights[:, :, None], normals
+    return bordered, weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,14 +116,23 @@ class Curve:
         """Interpolate points by cubics, and give a rough tangent at each."""
         if self.closed:
             positions = positions % self.positions[-1]
-        i = np.clip(np.searchsorted(self.positions, positions) - 1, 0, len(self.points) - 2)
-        length = (self.positions[i + 1] - self.positions[i])[:, None]
-        t = (positions - self.positions[i])[:, None] / length
-        a, b, da, db = self.points[i], self.points[i + 1], self.tangents[i], self.tangents[i + 1]
+        i = self.positions[1:-1].searchsorted(positions)
+        before = self.positions[i]
+        t = ((positions - before) / (self.positions[i + 1] - before))[:, None]
+        start, chord, early, late, tangent, turn = self._segments[:, i]
         # Past an end it goes straight on.
-        inside = np.clip(t, 0, 1)
-        bulge = (1 - inside) * (length * da - (b - a)) - inside * (length * db - (b - a))
-        return a + t * (b - a) + inside * (1 - inside) * bulge, da + inside * (db - da)
+        inside = t.clip(0, 1)
+        rest = 1 - inside
+        bulge = inside * rest * (rest * early - inside * late)
+        return start + t * chord + bulge, tangent + inside * turn
+
+    @cached_property
+    def _segments(self) -> np.ndarray:
+        """Each step's start and chord, how each end's tangent departs from that, and the turn."""
+        chords, lengths = np.diff(self.points, axis=0), np.diff(self.positions)[:, None]
+        first, second = self.tangents[:-1], self.tangents[1:]
+        early, late = lengths * first - chords, lengths * second - chords
+        return np.array([self.points[:-1], chords, early, late, first, second - first])
 
     def at(self, positions: np.ndarray) -> np.ndarray:
         """The points of the curve at these positions; NaN where one cannot be found."""
@@ -138,7 +151,7 @@ class Curve:
             return found
         # First the chords that each query lies beside, then the curve's own point abreast of it.
         starts, lengths = self.points[:-1], np.diff(self.positions)
-        chords = np.diff(self.points, axis=0) / lengths[:, None]
+        chords = self._segments[1] / lengths[:, None]
         along = queries @ chords.T - (starts * chords).sum(axis=1)
         squares = (
             (queries**2).sum(axis=1)[:, None] - 2 * queries @ starts.T + (starts**2).sum(axis=1)

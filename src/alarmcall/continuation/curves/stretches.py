@@ -13,6 +13,8 @@ _SMOOTH = np.cos(np.radians(4))
 # about a pixel, its bends do not show.
 _WIDEST_STEP, _PIXEL = 0.015, 1e-3
 _MOST_POINTS = 2000
+# Marks an added point that is not yet on the curve.
+_GUESSED = -2
 # A traced point within this share of a step from a marked one is left out.
 _CROWDED = 0.02
 # A part that ends this near the side of the box, far beyond any limit, goes to infinity.
@@ -99,11 +101,14 @@ def _densified(
         if not len(gaps) or len(points) > _MOST_POINTS:
             break
         middles = (positions[gaps] + positions[gaps + 1]) / 2
-        found = curve.at(middles)
-        good = chart.allows(found)
-        if not good.any():
-            break
-        positions = np.insert(positions, gaps[good] + 1, middles[good])
-        points = np.insert(points, gaps[good] + 1, chart.tidied(found[good]), axis=0)
-        marks = np.insert(marks, gaps[good] + 1, -1)
-    return points, marks
+        # The cubic between two points is near enough to judge by, and all are refined at once.
+        found = chart.outward(curve.guess(middles)[0])
+        order = np.append(np.arange(len(points)), gaps).argsort(kind="stable")
+        positions = np.concatenate([positions, middles])[order]
+        points = np.concatenate([points, found])[order]
+        marks = np.append(marks, np.full(len(gaps), _GUESSED))[order]
+    if len(guessed := np.flatnonzero(marks == _GUESSED)):
+        refined = curve.at(positions[guessed])
+        good = chart.allows(refined)
+        points[guessed], marks[guessed[good]] = chart.tidied(refined), -1
+    return points[marks != _GUESSED], marks[marks != _GUESSED]

@@ -6,6 +6,7 @@ their real roots, and interval arithmetic says which pairs solve the system.
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise, product
 from typing import Any
 
@@ -60,9 +61,13 @@ def conditions(
     return ratios if len(ratios) == 2 else [*ratios, (RING.gen(1) - 1, poly.ONE)]
 
 
+# A diagram asks for each community's conditions once in each round of its audit.
+_general = lru_cache(maxsize=128)(conditions)
+
+
 def eliminate(system: System, community: Community, settings: np.ndarray) -> list[Roots] | None:
     """Solve a community at each setting of the varied parameters; None if it is not rational."""
-    general = conditions(system, community)
+    general = _general(system, community)
     found = []
     for setting in settings:
         if general is None:
@@ -87,7 +92,7 @@ def critical_values(system: System, community: Community) -> tuple[list[float], 
     """
     if system.is_linear(community):
         return linear_critical_values(system, community)
-    ratios = conditions(system, community)
+    ratios = _general(system, community)
     if ratios is None:
         return None
     (first, _), (second, _) = ratios
@@ -127,7 +132,7 @@ class _Plane:
         self.setting = setting
         self.names = [system.model.states[state] for state in community.states]
         self.limits: list[tuple[float, float]] = [
-            tuple(system.limits[:, state]) for state in community.states
+            tuple(system.limits[:, state].tolist()) for state in community.states
         ] + [(0.5, 1.5)]
         self.species = community.groups
 
@@ -150,12 +155,12 @@ class _Plane:
                     poly.as_text(factor, self.names) if len(self.names) == 2 else "every state"
                 )
                 continua.append(Continuum(equation, points))
-                pairs = [pair for pair in pairs if not poly.vanishes(factor, *pair)]
+                pairs = poly.zeros_among(factor, pairs, zero=False)
             else:
                 # A curve with no real arc, such as x² + y² = 0, may still have real points.
                 slope = factor.derivative(0 if factor.degrees()[0] else 1)
                 pairs += self._crossings(factor, slope)
-        kept = {(float(x), float(y)) for x, y in pairs if not poly.vanishes(self.bottom, x, y)}
+        kept = {(float(x), float(y)) for x, y in poly.zeros_among(self.bottom, pairs, zero=False)}
         return Roots(self._points(sorted(kept)), tuple(continua), exact=True)
 
     def _crossings(self, first: Polynomial, second: Polynomial) -> list[tuple[Any, Any]]:
@@ -170,11 +175,7 @@ class _Plane:
         # Equal species have equal resultants.
         mirrored = across.compose(*RING.gens()[1::-1], *RING.gens()[2:]) in (up, -up)
         ys = xs if mirrored and self.limits[0] == self.limits[1] else self._roots(up, 1)
-        return [
-            (x, y)
-            for x, y in product(xs, ys)
-            if poly.vanishes(first, x, y) and poly.vanishes(second, x, y)
-        ]
+        return poly.zeros_among(second, poly.zeros_among(first, list(product(xs, ys))))
 
     def _roots(self, polynomial: Polynomial, axis: int) -> list[Any]:
         low, high = self.limits[axis]
@@ -191,10 +192,9 @@ class _Plane:
         return self._points(pairs)
 
     def _points(self, pairs: Sequence[tuple[float, ...]]) -> np.ndarray:
-        states = np.array(pairs, dtype=float).reshape(-1, 2)[:, : len(self.names)]
-        for members in self.species:
-            states = states[(states[:, members] != 0).any(axis=1)]
-        return np.hstack([states, np.tile(self.setting, (len(states), 1))])
+        own, setting = len(self.names), self.setting.tolist()
+        present = [p for p in pairs if all(any(p[i] for i in each) for each in self.species)]
+        return np.array([[*p[:own], *setting] for p in present]).reshape(-1, own + len(setting))
 
 
 def _between(cuts: Sequence[float], low: float, high: float, count: int) -> list[float]:

@@ -146,11 +146,16 @@ def _degenerate(finder: RootFinder, points: np.ndarray) -> tuple[np.ndarray, np.
         units = np.where(units > 0, units, units.max(axis=1, keepdims=True, initial=0))
         units[units == 0] = 1.0
         matrices = np.nan_to_num(finder.linearise(points, units)[1], posinf=1.0, neginf=-1.0)
-    _, values, vectors = np.linalg.svd(matrices)
-    rows = np.flatnonzero(values[:, -1] < NEARLY_SINGULAR)
+    # The determinant is far cheaper than the singular values, and its size bounds the least.
+    with np.errstate(all="ignore"):
+        largest = np.linalg.norm(matrices, axis=(1, 2))
+        bound = np.abs(np.linalg.det(matrices)) / largest ** (finder.size - 1)
+    rows = np.flatnonzero(~(bound > NEARLY_SINGULAR))
+    _, values, vectors = np.linalg.svd(matrices[rows])
+    rows, vectors = rows[values[:, -1] < NEARLY_SINGULAR], vectors[values[:, -1] < NEARLY_SINGULAR]
     for sign in (1, -1) if len(rows) else ():
         moved = points[rows]
-        moved[:, : finder.size] += sign * _WALK * units[rows] * vectors[rows, -1]
+        moved[:, : finder.size] += sign * _WALK * units[rows] * vectors[:, -1]
         moved = finder.polish(moved, 6)
         distance = np.abs((moved - points[rows])[:, : finder.size] / units[rows]).max(axis=1)
         lying[rows] |= (finder.error(moved) <= RESIDUAL) & (distance > 0.3 * _WALK / finder.size)

@@ -16,6 +16,8 @@ _NEGLIGIBLE = 1e-11
 _FALL, _RISE = 0.95, 9.0
 # A relative residual or slope below this is slight: a root is near, or a species hardly matters.
 _SLIGHT = 1e-4
+# A step makes progress if it brings the error below this share of the least so far.
+_PROGRESS = 0.95
 # After a relative step or residual this small, one more step of Newton's would reach rounding.
 _NEARLY = 1e-9
 # A state that has shrunk or grown by this factor since its start is on its way to zero or infinity.
@@ -46,11 +48,11 @@ class RootFinder:
     def limits(self) -> np.ndarray:
         return self.system.limits[:, self.system.columns(self.community)]
 
-    @property
+    @cached_property
     def size(self) -> int:
         return len(self.community.states)
 
-    @property
+    @cached_property
     def free(self) -> int:
         """How many coordinates of a point may move."""
         return len(self.equations.unknowns) if self.roaming else self.size
@@ -129,8 +131,9 @@ class RootFinder:
         # The starts that are still moving, sorted by kind. Each array has a column for each.
         active = kinds.argsort(kind="stable")
         x = points[active].T.copy()
-        reach, strikes = np.abs(x[:free]), np.zeros(len(active), int)
-        last = np.zeros_like(reach)
+        reach, last = np.abs(x[:free]), np.zeros((free, len(active)))
+        # Steps in a row that a species has faded, steps since the least error, and that error.
+        record = np.array([[0], [0], [np.inf]]).repeat(len(active), axis=1)
         with np.errstate(all="ignore"):
             for done in range(iterations if len(active) else 0):
                 units = self.units(x.T, reach.T).T
@@ -142,22 +145,27 @@ class RootFinder:
                 x[:free] += np.where(defined, last, -last)
                 # A species that no longer matters, and is still pushed down, is not coming back.
                 fading = (step < -0.9) & (np.abs(matrix).max(axis=0) < _SLIGHT) & self._solitary
-                strikes = (strikes + 1) * fading.any(axis=0)
+                strikes, idle, least = record
+                strikes[:] = (strikes + 1) * fading.any(axis=0)
+                errors = np.abs(residuals).max(axis=0)
+                idle[:] = (idle + 1) * ~(errors < _PROGRESS * least)
+                np.fmin(least, errors, out=least)
                 # A root at zero is approached for ever; one at infinity is no root.
                 size = np.abs(x[:free])
                 lost = ((size < reach / _LOST) | (size > reach * _LOST)) & (reach > 0)
                 going = ((np.abs(last) > _NEARLY * size) & ~lost).any(axis=0) & (strikes < 3)
                 for members in self.community.groups if lost.any() else ():
                     going &= ~lost[members].all(axis=0)
-                # Late on, only those near a root are worth more steps, as at a double root.
-                if done >= 20 + 2 * self.system.decades:
-                    going &= np.abs(residuals).max(axis=0) < _SLIGHT
+                # Once there has been time to cross all magnitudes, a start must make progress. Late
+                # on, only those near a root are worth more steps, as at a double root.
+                if (spare := done - 2 * self.system.decades) >= 8:
+                    going &= (idle < 6) & ((errors < _SLIGHT) | (spare < 20))
                 if not going.all():
                     points[active[~going]] = x.T[~going]
                     kept = (
-                        each.compress(going, axis=-1) for each in (active, x, reach, strikes, last)
+                        each.compress(going, axis=-1) for each in (active, x, reach, last, record)
                     )
-                    active, x, reach, strikes, last = kept
+                    active, x, reach, last, record = kept
                     if not len(active):
                         break
             points[active] = x.T

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import flint
@@ -29,6 +29,7 @@ class NotRational(Exception):
     """The expression is not a ratio of polynomials of modest degree."""
 
 
+@lru_cache(maxsize=4096)
 def rational(value: float | Fraction) -> Any:
     """Convert a number exactly, reading a float as the decimal that was typed."""
     fraction = value if isinstance(value, Fraction) else exact(value)
@@ -124,9 +125,20 @@ def real_roots(polynomial: Polynomial, variable: int) -> list[Any]:
     coefficients = _coefficients(polynomial, variable)
     if len(coefficients) == 2:
         return [flint.arb(-flint.fmpq(coefficients[0]) / coefficients[1])]
+    if len(coefficients) == 3 and coefficients[0]:
+        return _quadratic_roots(*coefficients)
     roots = flint.fmpq_poly(coefficients).complex_roots()
     # flint proves a root real, and then makes its imaginary part exactly zero.
     return [root.real for root, _ in roots if root.imag.is_zero()]
+
+
+def _quadratic_roots(c: Any, b: Any, a: Any) -> list[Any]:
+    """The real roots of ax² + bx + c, by the formula in which nothing cancels."""
+    discriminant = b * b - 4 * a * c
+    if discriminant <= 0:
+        return [flint.arb(-b / (2 * a))] if discriminant == 0 else []
+    half = -(flint.arb(b) + flint.arb(discriminant).sqrt() * (1 if b > 0 else -1)) / 2
+    return sorted([half / flint.arb(a), flint.arb(c) / half], key=float)
 
 
 def roots_between(polynomial: Polynomial, variable: int, low: float, high: float) -> list[float]:
@@ -152,12 +164,18 @@ def _coefficients(polynomial: Polynomial, variable: int) -> list[Any]:
     return coefficients
 
 
-def vanishes(polynomial: Polynomial, x: Any, y: Any) -> bool:
-    """Whether interval arithmetic allows the polynomial to be zero at a pair of enclosures."""
-    total = flint.arb(0)
-    for powers, coefficient in polynomial.terms():
-        total += coefficient * x ** int(powers[0]) * y ** int(powers[1])
-    return bool(total.contains(0))
+def zeros_among(
+    polynomial: Polynomial, pairs: list[tuple[Any, Any]], *, zero: bool = True
+) -> list[tuple[Any, Any]]:
+    """The pairs of enclosures at which interval arithmetic allows a zero, or else the others."""
+    terms = (
+        [(int(i), int(j), flint.arb(c)) for (i, j, *_), c in polynomial.terms()] if pairs else []
+    )
+
+    def vanishes(x: Any, y: Any) -> bool:
+        return bool(sum((c * x**i * y**j for i, j, c in terms), flint.arb(0)).contains(0))
+
+    return [pair for pair in pairs if vanishes(*pair) == zero]
 
 
 def square_free(polynomial: Polynomial) -> list[Polynomial]:

@@ -6,6 +6,7 @@ same bits either way, so a result does not depend on when the switch was made.
 """
 
 import ctypes
+import math
 import time
 from collections.abc import Callable
 from functools import cache, lru_cache
@@ -20,24 +21,28 @@ from alarmcall.models.language.functions import Choose
 # Loading LLVM and compiling take about this long, so less work is left to numpy.
 _PATIENCE_SECONDS = 0.1
 
-# for (i = 0; i < count; i++) function(points + i·step, constants, results + i·result_step)
+# for (i = 0; i < number; i++)
+#     function(block + points + i·width, block + width, block + results + i·count)
 _LOOP = """
-define void @each(i64 %function, i64 %count, i64 %points, i64 %step, i64 %constants,
-                  i64 %results, i64 %result_step) {
+define void @each(i64 %function, i64 %number, double* %block, i64 %points, i64 %width,
+                  i64 %results, i64 %count) {
 start:
-  %callee = inttoptr i64 %function to void (i64, i64, i64)*
+  %callee = inttoptr i64 %function to void (double*, double*, double*)*
+  %constants = getelementptr double, double* %block, i64 %width
   br label %test
 test:
   %i = phi i64 [0, %start], [%next, %body]
-  %more = icmp slt i64 %i, %count
+  %in = phi i64 [%points, %start], [%next_in, %body]
+  %out = phi i64 [%results, %start], [%next_out, %body]
+  %more = icmp slt i64 %i, %number
   br i1 %more, label %body, label %end
 body:
-  %offset = mul i64 %i, %step
-  %point = add i64 %points, %offset
-  %result_offset = mul i64 %i, %result_step
-  %result = add i64 %results, %result_offset
-  call void %callee(i64 %point, i64 %constants, i64 %result)
+  %point = getelementptr double, double* %block, i64 %in
+  %result = getelementptr double, double* %block, i64 %out
+  call void %callee(double* %point, double* %constants, double* %result)
   %next = add i64 %i, 1
+  %next_in = add i64 %in, %width
+  %next_out = add i64 %out, %count
   br label %test
 end:
   ret void
@@ -82,18 +87,17 @@ class Batched:
 
     def _compiled(self, values: np.ndarray, unknowns: np.ndarray, z: np.ndarray) -> np.ndarray:
         width, count = self._width, len(self._expressions)
-        points, results = np.empty((*z.shape[:-1], width)), np.empty((*z.shape[:-1], count))
+        shape, number = z.shape[:-1], math.prod(z.shape[:-1])
+        # One block holds the values, the points and the results, since an address is slow to get.
+        first, second = len(values), len(values) + number * width
+        block = np.empty(second + number * count)
+        block[:first] = values
+        points = block[first:second].reshape(*shape, width)
         points[...] = values[:width]
         points[..., unknowns] = z
-        constants = np.ascontiguousarray(values[width:], float)
-        _loop()(
-            self._address,
-            points.size // width,
-            *(points.ctypes.data, width * points.itemsize),
-            constants.ctypes.data,
-            *(results.ctypes.data, count * results.itemsize),
-        )
-        return results
+        address = ctypes.addressof(ctypes.c_char.from_buffer(block))  # type: ignore[arg-type]
+        _loop()(self._address, number, address, first, width, second, count)
+        return block[second:].reshape(*shape, count)
 
 
 batched = lru_cache(maxsize=256)(Batched)
