@@ -8,7 +8,7 @@ zero whenever it alone is zero is always a species, whatever becomes of the othe
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, compress
 
 import numpy as np
 
@@ -125,17 +125,40 @@ def _find_species(
         i: frozenset(_largest_absent(model, probes, optional - {i}, solitary)) for i in optional
     }
     groups = [{j for j in optional if without[j] == rest} for rest in set(without.values())]
+
+    def merge(states: set[int]) -> set[int]:
+        merged = states.union(*(group for group in groups if group & states))
+        groups[:] = [group for group in groups if not group & merged] + [merged]
+        return merged
+
+    # So are stages that give rise to each other, though adults without food bear no young.
+    staged = optional - solitary
+    fed = {frozenset(_largest_absent(model, probes, staged - {i}, solitary)) for i in optional}
+    for gone in fed.union(without.values()):
+        for stages in _life_cycles(model, probes, gone, sorted(gone & staged)):
+            merge(stages)
     names = {}
     for name, members in model.species.items():
         declared = {model.states.index(state) for state in members}
         if declared <= optional:
-            merged = declared.union(*(group for group in groups if group & declared))
-            groups = [group for group in groups if not group & merged] + [merged]
-            names[min(merged)] = name
+            names[min(merge(declared))] = name
     return tuple(
         Species(names.get(group[0], "/".join(model.states[i] for i in group)), group)
         for group in sorted(tuple(sorted(group)) for group in groups)
     )
+
+
+def _life_cycles(
+    model: Model, probes: np.ndarray, gone: frozenset[int], stages: list[int]
+) -> list[set[int]]:
+    """The sets of ``stages`` that give rise to each other, where the states ``gone`` are absent."""
+    if len(stages) < 2:
+        return []
+    alone = [_rates(model, probes, gone - {stage}, 0.0)[:, stages] for stage in stages]
+    leads = (np.isfinite(alone) & (np.array(alone) != 0)).any(axis=1)
+    for via in range(len(stages)):
+        leads |= leads[:, [via]] & leads[via]
+    return [set(compress(stages, row)) for row in leads & leads.T if row.sum() > 1]
 
 
 def _largest_absent(

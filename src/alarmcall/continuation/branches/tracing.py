@@ -22,6 +22,7 @@ from alarmcall.continuation.stability import singular_note, spectrum
 from alarmcall.continuation.system import System
 from alarmcall.errors import ComputationError
 from alarmcall.models.communities import Community
+from alarmcall.models.thresholds.finding import thresholds
 from alarmcall.progress import counted
 
 # Each round audits between the special points that the last one found.
@@ -43,8 +44,13 @@ class Traced:
     notes: list[str]
 
 
-def trace_diagram(system: System, engine: Engine, rng: np.random.Generator) -> Traced:
-    """Find every branch of equilibria in the range of the system's one varied parameter."""
+def trace_diagram(
+    system: System, engine: Engine, rng: np.random.Generator, *, may_be_empty: bool = False
+) -> Traced:
+    """Find every branch of equilibria in the range of the system's one varied parameter.
+
+    If the search finds nothing, that is checked by simulating, unless it ``may_be_empty``.
+    """
     atlas, audit = Atlas(system, engine), Audit(system, rng)
     inhabited = counted([c for c in system.communities if c.states], "eliminating", "communities")
     critical = {community: critical_values(system, community) for community in inhabited}
@@ -59,10 +65,11 @@ def trace_diagram(system: System, engine: Engine, rng: np.random.Generator) -> T
         if found is None or found[1]:
             seeds[community] = np.vstack([seeds[community], roam(system, community, known, rng)])
     gaps, notes = [], list(system.model.notes)
-    if not exact and not any(map(len, seeds.values())):
+    if not (exact or may_be_empty or any(map(len, seeds.values()))):
         simulated = simulate_from_starts(system, few[::2, None], rng)
         seeds = audit.extend(dict.fromkeys(system.communities, few[::2]), known, simulated.visited)
-        if not any(map(len, seeds.values())):
+        # Where rates jump, the state may rest on a threshold, which is searched separately.
+        if not any(map(len, seeds.values())) and not thresholds(system.model):
             (gaps if simulated.stay else notes).append(simulated.verdict)
     try:
         for _ in range(_MAX_ROUNDS):

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
+from alarmcall.continuation.equilibria.on_thresholds import add_threshold_states
 from alarmcall.continuation.equilibria.simulating import simulate_from_starts
 from alarmcall.continuation.equilibria.survey import Survey, generator, survey
 from alarmcall.continuation.labelling import coordinates, linearisation, presence, stacked, variable
@@ -12,6 +13,7 @@ from alarmcall.continuation.stability import classify, singular_note, spectrum
 from alarmcall.continuation.system import make_system
 from alarmcall.datasets.provenance import provenance
 from alarmcall.models.catalogue import ModelLike
+from alarmcall.models.thresholds.finding import thresholds
 from alarmcall.progress import reporting
 
 
@@ -63,7 +65,9 @@ def equilibria(
         if _is_fruitless(surveyed):
             simulated = simulate_from_starts(system, setting, rng)
             surveyed = survey(system, setting, rng, leads=simulated.visited)
-            notes += [simulated.verdict] * _is_fruitless(surveyed)
+            notes += [simulated.verdict] * (
+                _is_fruitless(surveyed) and not thresholds(system.model)
+            )
     found = {community: roots for community, (roots,) in surveyed.items()}
     blocks = [(c, roots.points) for c, roots in found.items() if len(roots.points)]
     owners = [community for community, points in blocks for _ in points]
@@ -94,7 +98,8 @@ def equilibria(
     attrs |= {"model": system.model.name, "method": "exact" if exact else "searched"}
     notes += [singular_note(c) for c, each in spectra if each.singular.any()]
     attrs["notes"] = "\n".join(notes)
-    return xr.Dataset(data, coordinates(system), attrs)
+    with reporting(progress):
+        return add_threshold_states(xr.Dataset(data, coordinates(system), attrs), system, rng)
 
 
 def _is_fruitless(surveyed: Survey) -> bool:

@@ -37,8 +37,8 @@ class Simulated:
                 "may have been missed. Give the states bounds or initial values, or simulate."
             )
         return (
-            "No equilibrium was found. Simulations agree: each grows without limit, leaves the "
-            "bounds or the domain of the equations, or is held where a rate jumps."
+            "No equilibrium was found. Simulations agree: each grows without limit, or leaves "
+            "the bounds or the domain of the equations."
         )
 
 

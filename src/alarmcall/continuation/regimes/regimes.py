@@ -8,6 +8,7 @@ import xarray as xr
 
 from alarmcall.continuation.branches.special_points import sort_key
 from alarmcall.continuation.engines.choice import choose_engine
+from alarmcall.continuation.equilibria.held_systems import thresholds_left_out
 from alarmcall.continuation.equilibria.survey import generator
 from alarmcall.continuation.labelling import (
     coordinates,
@@ -94,7 +95,7 @@ def regimes(
     system = make_system(model, parameters, vary, varied=2, initial=initial)
     cells, rng = _grid(grid), generator(seed)
     tracer = choose_engine(engine) if curves else None
-    gaps: list[str] = []
+    gaps = thresholds_left_out(system)
     with reporting(progress), step("making the map"):
         census = take_census(system, cells, rng)
         cartographer = Cartographer(system, tracer, census, rng) if tracer else None

@@ -7,6 +7,7 @@ same bits either way, so a result does not depend on when the switch was made.
 
 import ctypes
 import math
+import sys
 import time
 from collections.abc import Callable
 from functools import cache, lru_cache
@@ -18,8 +19,8 @@ import sympy as sp
 from alarmcall.models.generated.codegen import numpy_function
 from alarmcall.models.language.functions import Choose
 
-# Loading LLVM and compiling take about this long, so less work is left to numpy.
-_PATIENCE_SECONDS = 0.1
+# Loading LLVM takes about the first time, and compiling the second. Less work is left to numpy.
+_LOADING_SECONDS, _COMPILING_SECONDS = 0.06, 0.02
 
 # for (i = 0; i < number; i++)
 #     function(block + points + i·width, block + width, block + results + i·count)
@@ -57,7 +58,7 @@ class Batched:
         self._expressions, self._symbols, self._width = expressions, symbols, width
         self._numpy = numpy_function(expressions, symbols)
         self._native: Any = None
-        self._patience = _PATIENCE_SECONDS
+        self._seconds = 0.0
 
     def __call__(self, values: np.ndarray, unknowns: np.ndarray, z: np.ndarray) -> np.ndarray:
         """Take the symbols ``unknowns`` from the last axis of z, and the others from ``values``."""
@@ -70,9 +71,9 @@ class Batched:
         for position, index in enumerate(unknowns):
             arguments[index] = np.array(z[..., position])
         results = np.ascontiguousarray(self._numpy(*arguments))
-        self._patience -= time.thread_time() - began
-        if self._patience < 0:
-            self._patience = np.inf
+        self._seconds += time.thread_time() - began
+        if self._seconds > _COMPILING_SECONDS + _LOADING_SECONDS * ("llvmlite" not in sys.modules):
+            self._seconds = -np.inf
             self._compile()
         return results
 
