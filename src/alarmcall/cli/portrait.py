@@ -24,6 +24,7 @@ def run(args: argparse.Namespace) -> int:
         "parameters": options.assignments(args.set),
         "window": options.ranges(args.window, "--window"),
         "hold": options.assignments(args.hold, "--hold"),
+        "initial": options.initial(args),
     }
     output.check_outputs(args, args.model)
     model = report.bounded_model(args)

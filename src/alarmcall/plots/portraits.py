@@ -140,7 +140,7 @@ def _draw_basins(result: xr.Dataset, ax: Axes) -> list[Patch]:
         text = f"{result.share.values[i]:.1%} to {name}".replace("to undecided", "undecided")
         handles.append(Patch(facecolor=tints[-1], edgecolor="#999999", linewidth=0.5, label=text))
     ax.imshow(
-        np.atleast_2d(result.basin.values),
+        np.ma.masked_less(np.atleast_2d(result.basin.values), 0),
         cmap=ListedColormap(np.array(tints)),
         vmin=-0.5,
         vmax=len(tints) - 0.5,

@@ -17,7 +17,8 @@ from alarmcall.dynamics.portraits.basins import MAX_STEPS, Fate, Picture, find_f
 from alarmcall.dynamics.portraits.curves import Curve, nullclines, saddle_curves
 from alarmcall.dynamics.portraits.flow import Flow
 from alarmcall.dynamics.portraits.orbits import Orbit, end_of, landscape_for, orbit_of
-from alarmcall.errors import IncompleteWarning, whole_number
+from alarmcall.dynamics.portraits.totals import reduced
+from alarmcall.errors import IncompleteWarning, InputError, whole_number
 from alarmcall.models.catalogue import ModelLike, load_model, model_recipe
 from alarmcall.models.generated.codegen import numpy_function
 from alarmcall.models.model import Model
@@ -34,6 +35,7 @@ def portrait(
     parameters: Mapping[Any, float] | None = None,
     window: Mapping[Any, tuple[float, float]] | None = None,
     hold: Mapping[Any, float] | None = None,
+    initial: Mapping[Any, float] | None = None,
     grid: int = 150,
     seed: int = 0,
     progress: bool = False,
@@ -51,6 +53,9 @@ def portrait(
         equilibrium and cycle.
     hold
         Fixed values for the other states of a larger model, which then count as parameters.
+    initial
+        Values of states, laid over the model's own. They fix any conserved total, and each total
+        takes one state out of the picture.
     grid
         The number of cells along each side. A model with one state has the square of it.
     seed
@@ -68,12 +73,17 @@ def portrait(
     >>> found.attractor_kind.values.tolist()
     ['equilibrium', 'equilibrium']
     """
-    whole = load_model(model)
+    given = load_model(model)
+    free = reduced(given, parameters, initial, is_needed=len(given.states) > 2 and not hold)
+    whole = free.model
+    if free.removed and hold:
+        raise InputError("Either hold some states, or fix the totals, but not both.")
     values, held = whole.values(parameters), framing.held_values(whole, hold)
     grid = whole_number(grid, "The grid", 2, MAX_GRID)
     plane = framing.plane_of(whole, values, held)
     asked = framing.asked_window(plane, window)
     found = equilibria(plane, seed=seed)
+    found = found.isel(equilibrium=free.allows(found.density.values))
     points, stability = found.density.values, found.stability.values
     marks = np.vstack([points, found.continuum_density.values])
     flow, orbits = Flow(plane, framing.fitted_window(plane, asked, marks)), {}
@@ -85,9 +95,12 @@ def portrait(
 
     axes, centres, starts = _grid(flow, grid if is_plane else min(grid**2, _MOST_ON_A_LINE))
     land = Picture(flow, landscape, points, stability, found.continuum_density.values, orbits)
-    with progress_bar(total=len(starts), unit="start", shown=progress) as bar:
-        basin = find_fates(land, starts, bar.update)
-    shares = np.bincount(basin, minlength=len(land.fates)) / len(basin)
+    allowed, basin = free.allows(starts), np.full(len(starts), -1)
+    if not allowed.any():
+        raise InputError("The totals allow no state in this window. Make it smaller.")
+    with progress_bar(total=int(allowed.sum()), unit="start", shown=progress) as bar:
+        basin[allowed] = find_fates(land, starts[allowed], bar.update)
+    shares = np.bincount(basin[allowed], minlength=len(land.fates)) / allowed.sum()
 
     dims = ("y", "x") if is_plane else ("x",)
     result = found.assign(
@@ -98,6 +111,8 @@ def portrait(
         **_fate_variables(land),
         **_curve_variables(_curves(land) if is_plane else [], len(plane.states)),
     ).assign_coords({dim: variable(dim, *axis) for dim, axis in zip("xy", axes, strict=False)})
+    for name, places in (("rate", centres), ("vertex_density", result.vertex_density.values)):
+        result[name].values[~free.allows(places)] = np.nan
     spans = dict(zip(plane.states, flow.window.T, strict=True))
     recipe = {"window": spans, "hold": held, "grid": grid, "seed": seed}
     gaps = [
@@ -105,9 +120,10 @@ def portrait(
         for fate, share in zip(land.fates, shares, strict=True)
         if fate.kind == "undecided"
     ]
-    result.attrs = found.attrs | provenance("portrait", model_recipe(whole, values) | recipe)
+    result.attrs = found.attrs | provenance("portrait", model_recipe(free.whole, values) | recipe)
     result.attrs.update(complete=int(not gaps), gaps="\n".join(gaps))
-    result.attrs["notes"] = _held_note(whole, values, held, plane.states, starts)
+    note = _held_note(whole, values, held, plane.states, starts)
+    result.attrs["notes"] = "\n".join(free.notes) or note
     for gap in gaps:
         warnings.warn(gap, IncompleteWarning, stacklevel=2)
     return result
