@@ -59,6 +59,7 @@ def _computed(args: argparse.Namespace, model: Any, vary: Any, parameters: Any) 
         model,
         vary,
         parameters=parameters,
+        initial=options.initial(args),
         engine=args.engine,
         cycles=args.cycles,
         max_period=args.max_period,

@@ -9,7 +9,7 @@ from alarmcall.cli import continuation_report as report
 from alarmcall.datasets.provenance import recipe_of
 from alarmcall.models.gil.known_points import known_points
 from alarmcall.plots.diagram_view import View
-from alarmcall.plots.persistence import Span, doublings
+from alarmcall.plots.persistence import Span, doublings, threshold
 
 
 def as_json(view: View, model: Any) -> dict[str, Any]:
@@ -83,6 +83,7 @@ def _branches(view: View) -> list[dict[str, Any]]:
                 "stable": result.stable.values[rows],
                 "closed": result.branch_closed.values[i],
                 "unbounded": result.branch_unbounded.values[i],
+                "threshold": threshold(result, int(i)) or None,
             }
         )
     return branches

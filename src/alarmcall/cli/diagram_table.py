@@ -10,7 +10,7 @@ from alarmcall.cli import output
 from alarmcall.cli.diagram_json import families, special_points
 from alarmcall.plots.diagram_view import View
 from alarmcall.plots.palette import SHADES
-from alarmcall.plots.persistence import Span, looked_for, runs
+from alarmcall.plots.persistence import Span, looked_for, runs, threshold
 
 # With more rows than this the tables do not fit on a screen.
 _SCREENFUL = 40
@@ -79,6 +79,8 @@ def _branch_table(view: View) -> str:
     for i in np.flatnonzero(view.branches).tolist():
         own = owners == i
         shape = [word for word in ("closed", "unbounded") if result[f"branch_{word}"].values[i]]
+        if held := threshold(result, i):
+            shape.append(f"held on the threshold {held}")
         spans = [_span(x[own]), _stable_spans(x[own], stable[own])]
         rows.append([i, result.branch_community.values[i], *spans, ", ".join(shape)])
     header = ["branch", "community", result.attrs["varied"], "stable for", ""]
@@ -162,7 +164,7 @@ def _bracket(low: float, high: float) -> str:
 def _about(span: Span) -> str:
     remarks = []
     if span.doublings:
-        remarks.append(f"doubled to {2**span.doublings} loops")
+        remarks.append(f"doubling up to {2**span.doublings} loops")
     if span.periods:
         remarks.append("period {:.5g} to {:.5g}".format(*span.periods))
     if span.kind == "chaos" and math.isfinite(span.lyapunov):

@@ -52,6 +52,7 @@ def _content(result: Any, model: Any, states: list[str], stable_only: bool) -> d
                 "state": report.only(states, report.by_name(result.state, row.density.values)),
                 "stability": row.stability.item(),
                 "community": row.community.item(),
+                "threshold": (row.threshold.item() if "threshold" in row else "") or None,
                 "eigenvalues": [{"real": real, "imag": imag} for real, imag in pairs],
                 "invasion_rates": {name: x for name, x in rates.items() if not math.isnan(x)},
             }
@@ -85,7 +86,7 @@ def _as_text(content: dict[str, Any], states: list[str], result: Any) -> str:
         [
             each["community"],
             *each["state"].values(),
-            each["stability"],
+            each["stability"] + (", on a threshold" if each["threshold"] else ""),
             _eigenvalues(each["eigenvalues"]),
             ", ".join(f"{name} {rate:+.4g}" for name, rate in each["invasion_rates"].items()),
         ]
@@ -119,6 +120,6 @@ def _eigenvalues(eigenvalues: list[dict[str, float]]) -> str:
     texts = [
         f"{each['real']:.4g}" + (f"±{each['imag']:.4g}i" if each["imag"] > 0 else "")
         for each in eigenvalues
-        if not each["imag"] < 0
+        if not each["imag"] < 0 and not math.isinf(each["real"])
     ]
     return ", ".join(texts[:3] + ["..."] * (len(texts) > 3))

@@ -46,11 +46,12 @@ def marker(kind: str, x: Sequence[float] = (), y: Sequence[float] = ()) -> Line2
         y,
         linestyle="",
         marker=MARKERS[symbol],
-        markersize=8.5 if symbol == "star" else _MARKER,
+        markersize=8.5 if symbol == "star" else 0.8 * _MARKER if kind in FILLED else _MARKER,
         markerfacecolor="black" if kind in FILLED else "white",
         markeredgecolor="black",
         markeredgewidth=0.9,
-        zorder=6,
+        # Where markers fall on one spot, the smaller lie on top.
+        zorder=5.9 if symbol == "star" else 6.1 if kind in FILLED else 6,
         clip_on=False,
     )
 
@@ -58,13 +59,16 @@ def marker(kind: str, x: Sequence[float] = (), y: Sequence[float] = ()) -> Line2
 def mark_points(
     ax: Axes, kinds: Sequence[str], labels: Sequence[str] | None, places: np.ndarray
 ) -> list[str]:
-    """Mark the points that lie within the axes' limits, and return their kinds."""
+    """Mark the points that lie within the axes' limits, and return their kinds.
+
+    A label may be empty.
+    """
     places = places.reshape(-1, 2)
     shown = np.flatnonzero(_inside(_shares(ax, places))).tolist()
     for i in shown:
         ax.add_line(marker(kinds[i], [places[i, 0]], [places[i, 1]]))
-    if labels is not None and shown:
-        ax.add_artist(_Labels(ax, [labels[i] for i in shown], places[shown]))
+    if labels is not None and (named := [i for i in shown if labels[i]]):
+        ax.add_artist(_Labels(ax, [labels[i] for i in named], places[named]))
     return [kinds[i] for i in shown]
 
 
@@ -185,9 +189,14 @@ def _ink(ax: Axes) -> np.ndarray:
     """Points along every line, and some of each cloud of dots, as shares of the axes."""
     points = [np.empty((0, 2))]
     for line in ax.lines:
-        path = _shares(ax, line.get_xydata()) if line.get_transform() is ax.transData else points[0]
+        path = (line.get_transform() - ax.transAxes).transform(
+            np.reshape(line.get_xydata(), (-1, 2))
+        )
         path = np.clip(path[np.isfinite(path).all(axis=1)], -0.2, 1.2)
-        if line.get_linestyle() == "None":
+        if len(path) == 1:
+            # A marker counts as much as a line that crosses the whole label.
+            points.append(np.repeat(path, 30, axis=0))
+        elif line.get_linestyle() == "None":
             points.append(path[:: 1 + len(path) // 4000])
         elif len(path) and line.get_linewidth() > _FAINT:
             along = np.append(0, np.linalg.norm(np.diff(path, axis=0), axis=1).cumsum())

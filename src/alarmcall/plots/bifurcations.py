@@ -11,8 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 
 from alarmcall.plots.diagram_layers import drawn_states, log_axes
-from alarmcall.plots.diagram_panel import draw_panel, legend_entries, scale_parameter
-from alarmcall.plots.diagram_view import View, checked_states, looks, view_of
+from alarmcall.plots.diagram_legend import legend_entries
+from alarmcall.plots.diagram_panel import Painting, draw_close_up, draw_panel, scale_parameter
+from alarmcall.plots.diagram_view import View, checked_states, close_up, irregular, looks, view_of
 from alarmcall.plots.palette import COLOURS
 from alarmcall.plots.strip import draw_strip, strip_height, strip_rows
 from alarmcall.plots.style import axes_or_new, label
@@ -35,7 +36,7 @@ def diagram(
 
     Stable equilibria are solid and unstable ones dashed, with a colour for each community. A stable
     cycle is a band from its least to its greatest value, and chaos is a cloud of peaks and troughs.
-    A stretch with no known attractor is shaded.
+    Narrow chaos gets a close-up beside each panel. A stretch with no known attractor is shaded.
 
     Parameters
     ----------
@@ -59,18 +60,27 @@ def diagram(
     wanted = view.crowded if strip is None else strip
     rows = strip_rows(view, colours) if wanted and result.sizes["species"] else {}
     columns = _columns(len(names))
-    width = _WIDTHS[max(len(columns) - 1, bool(rows))]
+    window = close_up(view) if len(columns) == 1 and not rows else None
+    painting = Painting(view, colours, labels, log, window)
+    width = _WIDTHS[max(len(columns) - 1, bool(rows or window))]
     height = max(4.0, 0.5 + columns[0] * (2.3 if columns[0] <= 3 else 1.8))
     heights = [strip_height(rows), height] if rows else [height]
     figure = plt.figure(figsize=(width, sum(heights)), layout="constrained")
     grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
-    stacks = _stacks(figure, grid[-1], columns)
+    stacks = _stacks(figure, grid[-1], columns, close_ups=bool(window))
+    close_ups = stacks.pop() if window else []
     panels = [ax for stack in stacks for ax in stack]
     panels.sort(key=lambda ax: ax.get_subplotspec().num1)  # type: ignore[union-attr]
+    tops = [] if rows or window else [stack[0] for stack in stacks]
     kinds = []
     for state, ax in zip(names, panels, strict=True):
-        brackets = not rows and any(ax is stack[0] for stack in stacks)
-        kinds += draw_panel(view, colours, state, ax, labels=labels, log=log, brackets=brackets)
+        kinds += draw_panel(painting, state, ax, brackets=ax in tops)
+    for state, ax in zip(names, close_ups, strict=False):
+        kinds += draw_close_up(painting, state, ax, brackets=ax is close_ups[0])
+    if close_ups:
+        held = community_label(" or ".join(irregular(view)))
+        title = f"Close-up: attractors with {held}" if result.sizes["species"] else "Close-up"
+        close_ups[0].set_title(title, fontsize=9, loc="left", wrap=True)
     if rows:
         bars = draw_strip(view, colours, rows, grid[0], width - 1.8)
         scale_parameter(bars, result.attrs["range"], log)
@@ -98,7 +108,7 @@ def branches(
     (state,) = checked_states([state or view.states[0]], view.states)
     log_axes(result.attrs["range"], log)
     ax, colours = axes_or_new(ax), looks(view)
-    kinds = draw_panel(view, colours, state, ax, labels=labels, log=log, brackets=True)
+    kinds = draw_panel(Painting(view, colours, labels, log), state, ax, brackets=True)
     if legend:
         entries = zip(*legend_entries(view, colours, kinds), strict=True)
         ax.legend(*entries, loc="center left", bbox_to_anchor=(1, 0.5), **_legend_style(view))
@@ -111,16 +121,23 @@ def _columns(panels: int) -> list[int]:
     return [len(each) for each in np.array_split(range(panels), count)]
 
 
-def _stacks(figure: Figure, place: SubplotSpec, columns: list[int]) -> list[list[Axes]]:
-    """Add the panels, column by column. Each column has the parameter's axis at its foot."""
+def _stacks(
+    figure: Figure, place: SubplotSpec, columns: list[int], *, close_ups: bool
+) -> list[list[Axes]]:
+    """Add the panels, column by column. Each column has the parameter's axis at its foot.
+
+    Close-ups are one more column, with an axis of its own.
+    """
     stacks: list[list[Axes]] = []
     rows = math.lcm(*columns)
-    grid = place.subgridspec(rows, len(columns), hspace=0)
+    widths = [5, 4] if close_ups else [1] * len(columns)
+    columns = columns * 2 if close_ups else columns
+    grid = place.subgridspec(rows, len(columns), hspace=0, width_ratios=widths)
     for column, count in enumerate(columns):
         stack: list[Axes] = []
         stacks.append(stack)
         for top in range(0, rows, rows // count):
-            first = stacks[0][0] if stacks[0] else None
+            first = next(iter(stack if close_ups else stacks[0]), None)
             ax = figure.add_subplot(grid[top : top + rows // count, column], sharex=first)
             ax.spines[["top", "right"]].set_visible(False)
             stack.append(ax)

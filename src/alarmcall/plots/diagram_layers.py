@@ -1,7 +1,7 @@
 """What one panel of a diagram holds, as plain arrays that any library can draw."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
 
 import numpy as np
@@ -9,12 +9,14 @@ import xarray as xr
 
 from alarmcall.errors import unknown_name
 from alarmcall.plots.diagram_view import View, involves
-from alarmcall.plots.persistence import UNSETTLED, doublings, members, runs
+from alarmcall.plots.persistence import UNSETTLED, doublings, members, runs, threshold
 
 # A range that spans this factor gets a logarithmic axis.
 _WIDE_RANGE = 1000
 # A branch that goes to infinity is framed by where it spends this share of its range.
 _FRAMED_SHARE = 0.93
+# Attractors that would fill less than the first share of a panel are given the second.
+_FLATTENED, _FILLED_SHARE = 0.3, 0.65
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,19 @@ class Line:
     #: The rows along ``point`` or ``orbit``. A zero line has none.
     rows: np.ndarray | None = None
     doublings: int = 0
+    #: Whether it is held on a threshold.
+    held: bool = False
+
+
+@dataclass(frozen=True)
+class Band:
+    """The range of something that attracts and keeps moving: a stable cycle, a torus or chaos."""
+
+    x: np.ndarray
+    least: np.ndarray
+    greatest: np.ndarray
+    community: str
+    kind: str = "cycle"
 
 
 @dataclass(frozen=True)
@@ -50,12 +65,27 @@ class Layers:
     zero_lines: list[Line]
     #: The least and the greatest values of each run of cycles.
     cycles: list[tuple[Line, Line]]
+    bands: list[Band]
     clouds: list[Cloud]
     #: The rows along ``special`` to mark, and their places.
     specials: np.ndarray
     places: np.ndarray
     #: The values that the vertical axis must hold.
     extent: np.ndarray
+
+    def only(self, communities: list[str], names: np.ndarray) -> "Layers":
+        """Keep some communities. ``names`` has the community of each row along ``special``."""
+        kept = np.isin(names[self.specials], communities)
+        return Layers(
+            [each for each in self.equilibria if each.community in communities],
+            [each for each in self.zero_lines if each.community in communities],
+            [pair for pair in self.cycles if pair[0].community in communities],
+            [each for each in self.bands if each.community in communities],
+            [each for each in self.clouds if each.community in communities],
+            self.specials[kept],
+            self.places[kept],
+            self.extent,
+        )
 
 
 def drawn_states(view: View) -> list[str]:
@@ -75,6 +105,9 @@ def layers(view: View, state: str) -> Layers:
     lines, absent, extent = _equilibria(view, column)
     cycles = list(_cycles(view, column))
     clouds = list(_clouds(result, column))
+    bands = [Band(low.x, low.y, high.y, low.community) for low, high in cycles if low.stable]
+    bands += _simulated_bands(view, column)
+    extent += [edge for band in bands for edge in (band.least, band.greatest)]
     extent += [line.y for pair in cycles for line in pair] + [cloud.y for cloud in clouds]
     zero_lines = _zero_lines(absent + _absences(view, column))
     extent += [line.y for line in zero_lines]
@@ -82,15 +115,20 @@ def layers(view: View, state: str) -> Layers:
     marked = (view.decisive if view.crowded else view.specials) & involves(result, state)
     places = np.column_stack([result.special_parameter, result.special_density.values[:, column]])
     values = np.concatenate([np.empty(0), *extent])
-    return Layers(
-        lines,
-        zero_lines,
-        cycles,
-        clouds,
-        np.flatnonzero(marked),
-        places[marked],
-        values[np.isfinite(values)],
-    )
+    values, rows = values[np.isfinite(values)], np.flatnonzero(marked)
+    panel = Layers(lines, zero_lines, cycles, bands, clouds, rows, places[rows], values)
+    return replace(panel, extent=values.clip(max=_ceiling(panel))) if bands else panel
+
+
+def _ceiling(panel: Layers) -> float:
+    """Where to cut off unstable lines that would flatten all that attracts. Each stays in sight."""
+    lines = [*panel.equilibria, *(greatest for _, greatest in panel.cycles)]
+    tops = [line.y.max() if line.stable else line.y.min() for line in lines]
+    tops += [each.greatest.max() for each in panel.bands] + [each.y.max() for each in panel.clouds]
+    top, bottom = max([*tops, *panel.places[:, 1]]), panel.extent.min()
+    if top - bottom < _FLATTENED * np.ptp(panel.extent) and top > bottom:
+        return float(bottom + (top - bottom) / _FILLED_SHARE)
+    return np.inf
 
 
 def log_axes(span: np.ndarray, log: str | None) -> str:
@@ -111,9 +149,9 @@ def _equilibria(view: View, column: int) -> tuple[list[Line], list[Line], list[n
     unbounded = result.branch_unbounded.values
     lines, absent, extent = [], [], []
     for i, community in enumerate(names.tolist()):
-        rows = np.flatnonzero(owners == i)
+        rows, held = np.flatnonzero(owners == i), bool(threshold(result, i))
         own = [
-            Line(x[rows[run]], y[rows[run]], community, solid, rows[run])
+            Line(x[rows[run]], y[rows[run]], community, solid, rows[run], held=held)
             for solid, run in runs(stable[rows], special[rows])
             if solid or (view.branches[i] and not view.stable_only)
         ]
@@ -168,6 +206,28 @@ def _clouds(result: xr.Dataset, column: int) -> Iterator[Cloud]:
         yield Cloud(x, y, name, owners[names == name])
 
 
+def _simulated_bands(view: View, column: int) -> Iterator[Band]:
+    """The ranges of the attractors that lie on no branch or family. A rest has no width."""
+    result = view.result
+    for span in view.spans:
+        if span.stretch < 0 or span.kind in UNSETTLED:
+            continue
+        rows = np.flatnonzero(result.attractor_stretch.values == span.stretch)
+        x, firsts = np.unique(result.attractor_parameter.values[rows], return_index=True)
+        least, greatest = (
+            result[f"attractor_{end}"].values[rows, column] for end in ("min", "max")
+        )
+        if least.any() or greatest.any():
+            # Out to its bracketed ends, where it meets the cycle that led to it.
+            yield Band(
+                np.concatenate([[span.below], x, [span.above]]),
+                np.pad(np.fmin.reduceat(least, firsts), 1, mode="edge"),
+                np.pad(np.fmax.reduceat(greatest, firsts), 1, mode="edge"),
+                span.community,
+                span.kind,
+            )
+
+
 def _absences(view: View, column: int) -> list[Line]:
     """Where the state is absent from a stable cycle, a torus or chaos."""
     result = view.result
@@ -176,7 +236,8 @@ def _absences(view: View, column: int) -> list[Line]:
         Line(np.array([span.low, span.high]), np.zeros(2), span.community, True)
         for span in view.spans
         if owner
-        and span.kind not in ("equilibrium", *UNSETTLED)
+        and span.kind not in UNSETTLED
+        and (span.kind != "equilibrium" or span.stretch >= 0)
         and owner not in result.species.values[list(members(result, span.community))]
     ]
 

@@ -1,65 +1,118 @@
-"""Drawing one state of a diagram into one Axes, and the legend's keys to it."""
+"""Drawing one state of a diagram into one Axes."""
 
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
+from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path
 
-from alarmcall.plots.annotation import MARKERS, mark_points, marker
+from alarmcall.plots.annotation import MARKERS, mark_points
+from alarmcall.plots.brackets import bracket_rows, draw_brackets
 from alarmcall.plots.diagram_layers import Layers, Line, layers, log_axes
-from alarmcall.plots.diagram_view import NEVER_STABLE, View
-from alarmcall.plots.palette import GREY, PALE_GREY, SHADES, Look, Shade, kind_name
-from alarmcall.plots.persistence import Span
-from alarmcall.plots.style import community_label, label
+from alarmcall.plots.diagram_view import NEVER_STABLE, View, irregular, minor_points, view_of
+from alarmcall.plots.palette import GREY, PALE_GREY, SHADES, Look, Shade
+from alarmcall.plots.style import label
 
-_EQUILIBRIA: dict[bool, dict[str, Any]] = {
+EQUILIBRIA: dict[bool, dict[str, Any]] = {
     True: {"linestyle": "-", "linewidth": 2.0, "zorder": 4, "solid_capstyle": "butt"},
     False: {"linestyle": (0, (3.5, 2.2)), "linewidth": 1.0, "zorder": 3},
 }
-_CYCLES: dict[bool, dict[str, Any]] = {
+CYCLES: dict[bool, dict[str, Any]] = {
     True: {"linestyle": "-", "linewidth": 0.9, "zorder": 3.5},
     False: {"linestyle": (0, (1, 1.6)), "linewidth": 0.9, "zorder": 2.5},
 }
-_BAND_OPACITY = 0.11
-# Shares of a panel: the margin around the data, a row of brackets, and a letter of their text.
-_MARGIN, _BRACKET_ROW, _LETTER = 0.06, 0.13, 0.014
-_BRACKETED = ("chaos", "torus", "heteroclinic")
+BAND_OPACITY = 0.11
+HELD: dict[str, Any] = {"linewidth": 6, "alpha": 0.25, "zorder": 1, "solid_capstyle": "butt"}
+# Shares of a panel: the margin around the data, and a row of brackets.
+_MARGIN, _BRACKET_ROW = 0.06, 0.13
+# In points: a dot of an orbit diagram.
+_DOT = 0.6
+_SMOOTH_POINTS = 150
 
-Entries = list[tuple[Any, str]]
+
+@dataclass(frozen=True)
+class Painting:
+    """What all the panels of one figure share."""
+
+    view: View
+    looks: dict[str, Look]
+    labels: bool
+    log: str | None
+    #: The part of the range that has close-ups, if any.
+    window: tuple[float, float] | None = None
 
 
-def draw_panel(
-    view: View,
-    looks: dict[str, Look],
-    state: str,
-    ax: Axes,
-    *,
-    labels: bool,
-    log: str | None,
-    brackets: bool,
-) -> list[str]:
+def draw_panel(painting: Painting, state: str, ax: Axes, *, brackets: bool) -> list[str]:
     """Draw one state, and return the kinds of the special points that were marked."""
-    result, panel = view.result, layers(view, state)
-    for span in view.spans:
+    view = painting.view
+    panel, span = layers(view, state), view.result.attrs["range"]
+    _draw_layers(painting, panel, ax, dot=_DOT * (0.7 if painting.window else 1))
+    _frame(painting, state, ax, span, panel.extent, brackets)
+    if painting.window:
+        (left, right), values = painting.window, _close_up_extent(painting, panel)
+        if values.any():
+            corner, size = (left, values.min()), (right - left, np.ptp(values))
+            ax.add_artist(Rectangle(corner, *size, fill=False, edgecolor=GREY, linewidth=0.4))
+            # The close-up marks these.
+            inside = (left <= panel.places[:, 0]) & (panel.places[:, 0] <= right)
+            inside &= (values.min() <= panel.places[:, 1]) & (panel.places[:, 1] <= values.max())
+            inside &= view.decisive[panel.specials]
+            inside &= np.isin(view.result.special_community.values[panel.specials], irregular(view))
+            panel = replace(panel, specials=panel.specials[~inside], places=panel.places[~inside])
+    return _mark(painting, panel, ax)
+
+
+def draw_close_up(painting: Painting, state: str, ax: Axes, *, brackets: bool) -> list[str]:
+    """Draw the attractors, within the window, of the communities that have chaos or a torus."""
+    assert painting.window
+    result = painting.view.result
+    panel = layers(view_of(result, stable_only=True), state)
+    panel = panel.only(irregular(painting.view), result.special_community.values)
+    _draw_layers(painting, panel, ax, dot=_DOT)
+    values = _close_up_extent(painting, panel)
+    _frame(painting, state, ax, np.array(painting.window), values, brackets)
+    ax.set_ylabel("")
+    return _mark(painting, panel, ax)
+
+
+def _close_up_extent(painting: Painting, panel: Layers) -> np.ndarray:
+    """The least and greatest values, with a margin, of the communities that are irregular."""
+    assert painting.window
+    (left, right), edges = painting.window, [np.empty(0)]
+    for band in (each for each in panel.bands if each.community in irregular(painting.view)):
+        inside = (left <= band.x) & (band.x <= right)
+        edges += [band.least[inside], band.greatest[inside]]
+    values = np.concatenate(edges)
+    if not len(values):
+        return np.zeros(1)
+    margin = _MARGIN / 2 * np.ptp(values)
+    # Densities get no margin below zero.
+    floor = values.min() - margin if not 0 <= values.min() < margin else values.min()
+    return np.array([floor, values.max() + margin])
+
+
+def _draw_layers(painting: Painting, panel: Layers, ax: Axes, dot: float) -> None:
+    looks = painting.looks
+    for span in painting.view.spans:
         if span.kind in SHADES:
             # Up to where something else was seen, so that no doubtful value is left white.
-            ax.axvspan(span.below, span.above, linewidth=0, zorder=0, **_shading(SHADES[span.kind]))
+            ax.axvspan(span.below, span.above, linewidth=0, zorder=0, **shading(SHADES[span.kind]))
     _draw_equilibria(panel, looks, ax)
     _draw_cycles(panel, looks, ax)
+    _draw_bands(panel, looks, ax)
     for cloud in panel.clouds:
         colour = looks[cloud.community].colour if cloud.community in looks else GREY
-        ax.plot(cloud.x, cloud.y, "o", color=colour, ms=0.75, mew=0, zorder=3.2, rasterized=True)
-    levels = _bracket_levels(view) if brackets else []
-    _frame(ax, result.attrs["range"], panel.extent, log, _BRACKET_ROW * len(levels))
-    for level, spans in enumerate(levels):
-        for span in spans:
-            _draw_bracket(ax, span, looks[span.community].colour, level, len(levels))
-    ax.set(xlabel=label(result.attrs["varied"]), ylabel=label(state))
-    names = result.special_label.values[panel.specials].tolist() if labels else None
-    return mark_points(ax, result.special_kind.values[panel.specials].tolist(), names, panel.places)
+        ax.plot(cloud.x, cloud.y, "o", color=colour, ms=dot, mew=0, zorder=3.2, rasterized=True)
+
+
+def _mark(painting: Painting, panel: Layers, ax: Axes) -> list[str]:
+    result = painting.view.result
+    kept = ~minor_points(result)[panel.specials]
+    rows = panel.specials[kept]
+    names = result.special_label.values[rows].tolist() if painting.labels else None
+    return mark_points(ax, result.special_kind.values[rows].tolist(), names, panel.places[kept])
 
 
 def scale_parameter(ax: Axes, span: np.ndarray, log: str | None) -> None:
@@ -72,8 +125,11 @@ def scale_parameter(ax: Axes, span: np.ndarray, log: str | None) -> None:
 
 
 def _frame(
-    ax: Axes, span: np.ndarray, values: np.ndarray, log: str | None, headroom: float
+    painting: Painting, state: str, ax: Axes, span: np.ndarray, values: np.ndarray, brackets: bool
 ) -> None:
+    """Set the scales, limits and titles of the axes, with room on top for any brackets."""
+    log, rows = painting.log, bracket_rows(painting.view.spans) if brackets else []
+    headroom = _BRACKET_ROW * len(rows)
     scale_parameter(ax, span, log)
     if "y" in log_axes(span, log) and values.any():
         sizes = np.abs(values[values != 0])
@@ -84,10 +140,17 @@ def _frame(
     height = max(high - low, 1e-6 * abs(high)) or 0.5 / _MARGIN
     limits = [low - _MARGIN * height, high + (_MARGIN + headroom) * height]
     ax.set_ylim(*scale.inverted().transform(limits))
+    ax.set(xlabel=label(painting.view.result.attrs["varied"]), ylabel=label(state))
+    height = _BRACKET_ROW / (1 + 2 * _MARGIN + headroom)
+    for above, row in enumerate(rows):
+        colour = painting.looks[row[0].community].colour
+        draw_brackets(ax, row, colour, foot=1 - (above + 1) * height, height=height)
 
 
 def _style(look: Look, styles: dict[bool, dict[str, Any]], line: Line) -> dict[str, Any]:
     style = styles[line.stable] | {"color": look.colour}
+    if line.doublings:
+        style["linewidth"] = 0.6
     if look is NEVER_STABLE:
         style |= {"linewidth": 0.5, "zorder": 1}
     elif look.symbol and line.stable:
@@ -98,110 +161,56 @@ def _style(look: Look, styles: dict[bool, dict[str, Any]], line: Line) -> dict[s
 def _draw_equilibria(panel: Layers, looks: dict[str, Look], ax: Axes) -> None:
     for line in panel.equilibria:
         look = looks[line.community]
-        (drawn,) = ax.plot(line.x, line.y, **_style(look, _EQUILIBRIA, line))
-        if not line.stable and look is not NEVER_STABLE:
+        (drawn,) = ax.plot(line.x, line.y, **_style(look, EQUILIBRIA, line))
+        if not (line.stable or look is NEVER_STABLE or panel.bands):
             # Mirror images lie on one line, and would fill each other's gaps.
             drawn.set_gapcolor(ax.get_facecolor())
+        if line.held:
+            ax.plot(line.x, line.y, color=look.colour, **HELD)
     for line in panel.zero_lines:
-        style = _style(looks[line.community], _EQUILIBRIA, line)
+        style = _style(looks[line.community], EQUILIBRIA, line)
         style["zorder"] = 3.1 if line.stable else 2
         ax.plot(line.x, line.y, **style)
 
 
 def _draw_cycles(panel: Layers, looks: dict[str, Look], ax: Axes) -> None:
-    for least, greatest in panel.cycles:
-        look = looks[least.community]
-        style = _style(look, _CYCLES, least)
-        if least.doublings and not least.stable:
-            # They crowd the chaos that follows, and tell nothing about it.
-            style |= {"linewidth": 0.4, "alpha": 0.5}
-        for line in (least, greatest):
-            ax.plot(line.x, line.y, **style)
-        if least.stable:
-            colour = (look.colour, _BAND_OPACITY)
-            ax.fill_between(least.x, least.y, greatest.y, color=colour, linewidth=0, zorder=0.5)
+    for pair in panel.cycles:
+        # Unstable doubled cycles would crowd the chaos that follows, and tell nothing about it.
+        for line in (each for each in pair if each.stable or not (each.doublings and panel.clouds)):
+            ax.plot(*_smooth(line.x, line.y).T, **_style(looks[line.community], CYCLES, line))
 
 
-def _shading(shade: Shade) -> dict[str, Any]:
+def _draw_bands(panel: Layers, looks: dict[str, Look], ax: Axes) -> None:
+    outlines: dict[str, list[Path]] = {}
+    for band in panel.bands:
+        colour = looks[band.community].colour
+        if band.kind == "equilibrium":
+            ax.plot(band.x, band.greatest, color=colour, **EQUILIBRIA[True])
+            continue
+        way = 1 if band.x[0] <= band.x[-1] else -1
+        below, above = (_smooth(band.x, y)[::way] for y in (band.least, band.greatest))
+        outline = Path(np.vstack([below, above[::-1], below[:1]]), closed=True)
+        outlines.setdefault(colour, []).append(outline)
+    for colour, paths in outlines.items():
+        # As one path, bands that meet or overlap show no seam.
+        whole = Path.make_compound_path(*paths)
+        ax.add_artist(PathPatch(whole, facecolor=(colour, BAND_OPACITY), linewidth=0, zorder=0.5))
+
+
+def _smooth(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """More points along a curve of cycles, which are dear and so few. It never overshoots."""
+    from scipy.interpolate import PchipInterpolator
+
+    points = np.column_stack([x, y])
+    steps = np.linalg.norm(np.diff(points, axis=0) / (np.ptp(points, axis=0) + 1e-300), axis=1)
+    if len(points) < 3 or not np.isfinite(steps).all() or not steps.any():
+        return points
+    along, kept = np.unique(np.append(0, steps.cumsum()), return_index=True)
+    fine = np.union1d(along, np.linspace(0, along[-1], _SMOOTH_POINTS))
+    return PchipInterpolator(along, points[kept])(fine)
+
+
+def shading(shade: Shade) -> dict[str, Any]:
+    """Matplotlib's options for a shaded stretch."""
     hatch = shade.hatch * 3
     return {"facecolor": shade.colour, "edgecolor": PALE_GREY, "hatch": hatch}
-
-
-def _bracket_levels(view: View) -> list[list[Span]]:
-    """Stack the brackets whose bars or words would run into each other."""
-    width = float(np.ptp(view.result.attrs["range"]))
-
-    def reach(span: Span) -> tuple[float, float]:
-        middle, half = (span.low + span.high) / 2, _LETTER * width * (len(span.kind) + 2) / 2
-        return min(span.low, middle - half), max(span.high, middle + half)
-
-    levels: list[list[Span]] = []
-    for span in sorted((each for each in view.spans if each.kind in _BRACKETED), key=reach):
-        free = next((level for level in levels if reach(level[-1])[1] <= reach(span)[0]), None)
-        if free is not None:
-            free.append(span)
-        elif len(levels) < 3:
-            levels.append([span])
-    return levels
-
-
-def _draw_bracket(ax: Axes, span: Span, colour: str, level: int, levels: int) -> None:
-    row = _BRACKET_ROW / (1 + 2 * _MARGIN + levels * _BRACKET_ROW)
-    y, place = 1 - (levels - level) * row + 0.1 * row, ax.get_xaxis_transform()
-    xs, ys = [span.low, span.low, span.high, span.high], [y - 0.2 * row, y, y, y - 0.2 * row]
-    ax.plot(xs, ys, color=colour, linewidth=0.9, transform=place, scalex=False, scaley=False)
-    ends = (ax.transScale + ax.transLimits).transform([(span.low, 0), (span.high, 0)])[:, 0]
-    half = _LETTER * len(span.kind) / 2
-    ax.annotate(
-        span.kind,
-        (np.clip(ends.mean(), half, 1 - half), y),
-        (0, 1.5),
-        xycoords="axes fraction",
-        textcoords="offset points",
-        ha="center",
-        va="bottom",
-        fontsize=8,
-        color=colour,
-    )
-
-
-def legend_entries(view: View, looks: dict[str, Look], kinds: list[str]) -> Entries:
-    """The keys to the communities, the lines, the shaded stretches and the marked ``kinds``."""
-    entries: Entries = []
-    for look in dict.fromkeys(looks.values()):
-        style: dict[str, Any] = {
-            "color": look.colour,
-            "marker": MARKERS[look.symbol],
-            "markersize": 5,
-        }
-        line = Line2D([], [], **_EQUILIBRIA[look is not NEVER_STABLE], **style)
-        entries.append((line, community_label(look.name)))
-    entries += _line_keys(view)
-    for shade in dict.fromkeys(SHADES[each.kind] for each in view.spans if each.kind in SHADES):
-        entries.append((Patch(linewidth=0.4, **_shading(shade)), shade.name))
-    return entries + [(marker(kind), kind_name(kind)) for kind in dict.fromkeys(kinds)]
-
-
-def _line_keys(view: View) -> Entries:
-    result = view.result
-    words = {True: "stable"} if view.stable_only else {True: "stable", False: "unstable"}
-    noun = " equilibrium" if "family" in result.dims else ""
-    keys: Entries = [
-        (Line2D([], [], color="black", **_EQUILIBRIA[solid]), word + noun)
-        for solid, word in words.items()
-    ]
-    if result.sizes.get("orbit") and result.orbit_stable.any():
-        band = Patch(facecolor=(0, 0, 0, _BAND_OPACITY), edgecolor="black", linewidth=0.9)
-        keys.append((band, "range of a stable cycle"))
-    if result.sizes.get("orbit") and not (view.stable_only or result.orbit_stable.all()):
-        keys.append((Line2D([], [], color="black", **_CYCLES[False]), "unstable cycle"))
-    if result.sizes.get("extreme"):
-        dots = Line2D([], [], color="black", linewidth=0, marker=_dots(), markersize=12, mew=0)
-        keys.append((dots, "peaks and troughs"))
-    return keys
-
-
-def _dots() -> Path:
-    """A marker that is itself a few dots."""
-    centres = [(-1, 0.3), (-0.6, -0.5), (-0.2, 0.6), (0.1, -0.1), (0.6, 0.5), (1, -0.4)]
-    return Path.make_compound_path(*(Path.circle(centre, 0.13) for centre in centres))

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations, product
 
 import numpy as np
@@ -11,10 +11,15 @@ import xarray as xr
 from alarmcall.datasets.provenance import require_kind
 from alarmcall.errors import InputError, unknown_name
 from alarmcall.plots.palette import COMMUNITY_COLOURS, COMMUNITY_SYMBOLS, GREY, PALE_GREY, Look
-from alarmcall.plots.persistence import UNSETTLED, Span, members, spans, stable_runs
+from alarmcall.plots.persistence import UNSETTLED, Span, doublings, members, spans, stable_runs
 
 # Three species make eight communities. With more, only those that attract get a colour.
 _FEW_COMMUNITIES = 8
+# So many points of doubled cycles still leave a figure clear.
+_FEW_DOUBLINGS = 3
+_IRREGULAR = ("chaos", "torus")
+# Chaos that covers less than this share of the range is worth a close-up, with this margin.
+_NARROW, _CLOSE_UP_MARGIN = 0.3, 0.1
 NEVER_STABLE = Look("communities that\nare never stable", PALE_GREY)
 OTHERS = Look("other communities", "#000000")
 
@@ -108,6 +113,56 @@ def _decisive(result: xr.Dataset) -> np.ndarray:
     return flags
 
 
+def minor_points(result: xr.Dataset) -> np.ndarray:
+    """The special points of doubled cycles, if they are many, but for the widest cascade's first.
+
+    Chaos is riddled with periodic windows, and their markers would bury it.
+    """
+    minor = np.zeros(result.sizes["special"], bool)
+    if "orbit_special" not in result:
+        return minor
+    points, counts = result.orbit_special.values, doublings(result)
+    doubled = counts[result.orbit_family.values] > 0
+    minor[points[doubled & (points >= 0)]] = True
+    minor[points[~doubled & (points >= 0)]] = False
+    if minor.sum() <= _FEW_DOUBLINGS:
+        return np.zeros_like(minor)
+    stable = list(stable_runs(result.orbit_family.values, result.orbit_stable.values))
+    for count in (1, 2):
+        onward = [
+            (np.ptp(result.orbit_parameter.values[rows]), ends)
+            for family, rows in stable
+            if counts[family] == count
+            and ((ends := points[rows[[0, -1]]]) >= 0).all()
+            and not minor[ends].all()
+        ]
+        if onward:
+            minor[max(onward, key=lambda run: run[0])[1]] = False
+    return minor
+
+
+def irregular(view: View) -> list[str]:
+    """The communities that have chaos or a torus."""
+    return list(dict.fromkeys(each.community for each in view.spans if each.kind in _IRREGULAR))
+
+
+def close_up(view: View) -> tuple[float, float] | None:
+    """The part of the range with the chaos and the doublings, if it is too narrow to make out."""
+    result = view.result
+    ends = [(each.low, each.high) for each in view.spans if each.kind in _IRREGULAR]
+    if not ends:
+        return None
+    values = np.ravel(ends)
+    if result.sizes.get("orbit"):
+        doubled = (doublings(result)[result.orbit_family.values] > 0) & result.orbit_stable.values
+        values = np.append(values, result.orbit_parameter.values[doubled])
+    (low, high), width = result.attrs["range"], np.ptp(values)
+    if not 0 < width < _NARROW * (high - low):
+        return None
+    margin = _CLOSE_UP_MARGIN * width
+    return max(low, values.min() - margin), min(high, values.max() + margin)
+
+
 def looks(view: View) -> dict[str, Look]:
     """The look of each community that is shown, in the order of the legend.
 
@@ -137,6 +192,10 @@ def looks(view: View) -> dict[str, Look]:
         every |= {each.community: OTHERS for each in attracting if each.community not in every}
     every |= {name: NEVER_STABLE for name in held if name not in every}
     wanted = {*shown, *simulated}
+    if any(name.endswith(" only") for name in held):
+        # Some state is never absent, so "Z" would read as Z alone.
+        for name in (name for name, look in every.items() if held[name] and look.name == name):
+            every[name] = replace(every[name], name=f"with {name}")
     return {name: look for name, look in every.items() if name in wanted}
 
 

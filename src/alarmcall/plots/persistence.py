@@ -14,9 +14,9 @@ import xarray as xr
 #: Kinds of stretch in which no attractor is known.
 UNSETTLED = ("no stable equilibrium", "nothing", "undecided", "unbounded")
 
-# As shares of the range: stable runs that meet at a point differ only by rounding, and a gap
+# As shares of the range: stable runs that meet at a point differ only by its error, and a gap
 # thinner than a hair is where two located points nearly coincide.
-_TOUCHING, _THINNEST_GAP = 1e-9, 1e-4
+_TOUCHING, _THINNEST_GAP = 1e-7, 1e-4
 _EQUILIBRIA_ONLY = {
     "diagram": "This diagram shows equilibria only. Add --cycles for cycles and chaos.",
     "regimes": "This map knows only equilibria: cycles and chaos may attract too.",
@@ -35,10 +35,13 @@ class Span:
     #: ``above``. At a located end the two are equal.
     below: float
     above: float
+    #: The most period doublings behind any of its cycles.
     doublings: int = 0
     periods: tuple[float, float] | None = None
     lyapunov: float = math.nan
     windows: int = 0
+    #: Its row along ``stretch``, or -1 if it was traced.
+    stretch: int = -1
 
 
 def runs(stable: np.ndarray, special: np.ndarray | None = None) -> list[tuple[bool, slice]]:
@@ -64,6 +67,11 @@ def doublings(result: xr.Dataset) -> np.ndarray:
     if "family_doublings" in result:
         return result.family_doublings.values
     return np.zeros(result.sizes["family"], int)
+
+
+def threshold(result: xr.Dataset, branch: int) -> str:
+    """The threshold on which a branch is held, or "" for an ordinary branch."""
+    return str(result.branch_threshold.values[branch]) if "branch_threshold" in result else ""
 
 
 def spans(result: xr.Dataset) -> list[Span]:
@@ -99,7 +107,7 @@ def _of_stretches(result: xr.Dataset) -> list[Span]:
     keys = ("kind", "community", "low", "high", "below", "above", "lyapunov", "windows")
     columns = {key: result[f"stretch_{key}"].values.tolist() for key in keys}
     return [
-        Span(**{key: column[i] for key, column in columns.items()})
+        Span(**{key: column[i] for key, column in columns.items()}, stretch=i)
         for i in range(result.sizes["stretch"])
     ]
 
@@ -108,8 +116,8 @@ def _joined(parts: list[Span], touching: float) -> list[Span]:
     """Join the spans of one kind and community that touch or overlap."""
     joined: list[Span] = []
 
-    def group(span: Span) -> tuple[str, str, int]:
-        return span.kind, span.community, span.doublings
+    def group(span: Span) -> tuple[str, str]:
+        return span.kind, span.community
 
     for part in sorted(parts, key=lambda each: (group(each), each.low)):
         if not joined or group(joined[-1]) != group(part) or part.low > joined[-1].high + touching:
@@ -118,7 +126,8 @@ def _joined(parts: list[Span], touching: float) -> list[Span]:
         last = joined[-1]
         high, periods = max(last.high, part.high), [*(last.periods or ()), *(part.periods or ())]
         both = (min(periods), max(periods)) if periods else None
-        joined[-1] = replace(last, high=high, above=high, periods=both)
+        most = max(last.doublings, part.doublings)
+        joined[-1] = replace(last, high=high, above=high, periods=both, doublings=most)
     return joined
 
 
