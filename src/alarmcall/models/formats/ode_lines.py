@@ -54,7 +54,7 @@ def description(text: str) -> str:
     for line in filter(None, map(str.strip, text.split("\n"))):
         if not line.startswith(("#", "%", '"')):
             break
-        words = line.strip('#%"-=* \t')
+        words = line.replace("\xa0", " ").strip('#%"-=* \t')
         if words and not words.lower().endswith(".ode") and not _DIRECTIVE.match(line):
             return shorten(words, 200)
     return ""
