@@ -21,6 +21,8 @@ ModelLike = Model | PathLike
 MAX_FILE_BYTES = 1_000_000
 
 _BUILTIN = Path(__file__).with_name("builtin")
+# This layer cannot import them, and knows their names only to point the way.
+_INDIVIDUAL_BASED = ("toth2022", "toth2023")
 
 
 def builtin_models() -> tuple[str, ...]:
@@ -54,6 +56,12 @@ def load_model(
         return _builtin(str(model))
     path = Path(model)
     if not path.suffix and len(path.parts) <= 1 and not os.path.exists(path):
+        if model in _INDIVIDUAL_BASED:
+            raise InputError(
+                f"'{model}' is an individual-based model, and has no equations. For its "
+                f"bifurcation diagram, use 'alarmcall tipping {model} --vary NAME=LO:HI'. For its "
+                "runs, use 'alarmcall ensemble'."
+            )
         raise unknown_name("model", str(model), builtin_models())
     text = read_text(path, max_bytes=MAX_FILE_BYTES)
     read = from_ode if path.name.lower().endswith((".ode", ".ode.txt", ".xpp")) else from_toml

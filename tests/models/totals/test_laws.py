@@ -56,6 +56,11 @@ def test_the_sums_that_are_found(equations, parameters, expected):
     assert all(sp.expand(a - sp.S(b)) == 0 for a, b in zip(found, expected, strict=True))
 
 
+def test_weights_are_whole_in_molar_units():
+    fast = ENZYME.replace(parameters={"a": 1e6, "b": 100, "c": 10, "r": 0})
+    assert [each.text for each in prepare(fast, None, {}).totals] == ["S + C + P", "E + C"]
+
+
 def test_a_law_that_the_varied_parameter_breaks_is_none():
     equations = {"x": "y - x*y - loss*x", "y": "x*y - y"}
     assert sums(equations, {"loss": 0}, {"loss": (0, 1)}) == []

@@ -45,7 +45,7 @@ def find_laws(
         for place in np.array(_PLACES)
     ]
     balance = _Balance(model, settings[0])
-    null = _null_vectors(balance.table(settings[0])[0])
+    null = _null_vectors(balance.table(settings[0], range(len(model.states)))[0])
     laws = [_law(balance, states, settings[0]) for states in _smallest_sets(null)]
     return [law for law in laws if law and all(balance.holds(law, each) for each in settings)]
 
@@ -71,20 +71,22 @@ class _Balance:
         both = self.function(*self.states, *map(values.get, self.model.parameters), *self.sides)
         return np.hsplit(both[np.isfinite(both).all(axis=1)], 2)
 
-    def table(self, values: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
-        """Return the rates in units that make them alike, and the unit of each state's rate."""
-        rates, sizes = self.rates(values)
+    def table(
+        self, values: Mapping[str, float], states: Sequence[int]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return some states' rates in units that make them alike, and the unit of each."""
+        rates, sizes = (each[:, list(states)] for each in self.rates(values))
         units = np.array([np.median(each[each > 0]) if each.any() else 1.0 for each in sizes.T])
         largest = (sizes / units).max(axis=1, keepdims=True)
         return rates / units / np.where(largest > 0, largest, 1.0), units
 
     def weights(self, states: Sequence[int], values: Mapping[str, float]) -> np.ndarray | None:
         """Return the weights of the one law among some states, with the first at 1."""
-        table, units = self.table(values)
-        null = _null_vectors(table[:, states])
+        table, units = self.table(values, states)
+        null = _null_vectors(table)
         if len(null) != 1 or np.abs(null).min() < _NO_WEIGHT:
             return None
-        weights = null[0] / units[list(states)]
+        weights = null[0] / units
         return np.asarray(weights / weights[0])
 
     def holds(self, law: Law, values: Mapping[str, float]) -> bool:
@@ -157,7 +159,10 @@ def _law(balance: _Balance, states: list[int], values: Mapping[str, float]) -> L
     weights = balance.weights(states, values)
     if weights is None:
         return {}
-    numbers = dict(zip(states, map(_simplest, weights), strict=True))
+    # Whole numbers are the usual case, and are worth a try even where few digits are sure.
+    numbers = {state: _simplest(x, _NO_WEIGHT) for state, x in zip(states, weights, strict=True)}
+    if not balance.holds(numbers, values):
+        numbers = dict(zip(states, map(_simplest, weights), strict=True))
     # A parameter that breaks the law when it moves, as a birth rate equal to a death rate does,
     # cannot be in a weight.
     shaping = []
@@ -215,9 +220,9 @@ def _as_products(
     return law
 
 
-def _simplest(value: float) -> Any:
+def _simplest(value: float, within: float = _SAME_WEIGHT / 10) -> Any:
     """Return the short decimal or the fraction that a computed number stands for."""
-    for guess in (exact(float(f"{value:.7g}")), Fraction(value).limit_denominator(10_000)):
-        if abs(guess - value) < _SAME_WEIGHT / 10 * abs(value):
+    for guess in (Fraction(value).limit_denominator(1000), exact(float(f"{value:.7g}"))):
+        if abs(guess - value) < within * abs(value):
             return sp.Rational(guess)
     return sp.Rational(exact(value))
