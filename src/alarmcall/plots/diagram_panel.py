@@ -28,7 +28,7 @@ HELD: dict[str, Any] = {"linewidth": 6, "alpha": 0.25, "zorder": 1, "solid_capst
 # Shares of a panel: the margin around the data, and a row of brackets.
 _MARGIN, _BRACKET_ROW = 0.06, 0.13
 # In points: a dot of an orbit diagram.
-_DOT = 0.6
+_DOT_WIDTHS, _DOT_HEIGHT = (0.5, 2.0), 0.36
 _SMOOTH_POINTS = 150
 
 
@@ -48,7 +48,7 @@ def draw_panel(painting: Painting, state: str, ax: Axes, *, brackets: bool) -> l
     """Draw one state, and return the kinds of the special points that were marked."""
     view = painting.view
     panel, span = layers(view, state), view.result.attrs["range"]
-    _draw_layers(painting, panel, ax, dot=_DOT * (0.7 if painting.window else 1))
+    _draw_layers(painting, panel, ax, span)
     _frame(painting, state, ax, span, panel.extent, brackets)
     if painting.window:
         (left, right), values = painting.window, _close_up_extent(painting, panel)
@@ -70,7 +70,7 @@ def draw_close_up(painting: Painting, state: str, ax: Axes, *, brackets: bool) -
     result = painting.view.result
     panel = layers(view_of(result, stable_only=True), state)
     panel = panel.only(irregular(painting.view), result.special_community.values)
-    _draw_layers(painting, panel, ax, dot=_DOT)
+    _draw_layers(painting, panel, ax, painting.window)
     values = _close_up_extent(painting, panel)
     _frame(painting, state, ax, np.array(painting.window), values, brackets)
     ax.set_ylabel("")
@@ -93,23 +93,28 @@ def _close_up_extent(painting: Painting, panel: Layers) -> np.ndarray:
     return np.array([floor, values.max() + margin])
 
 
-def _draw_layers(painting: Painting, panel: Layers, ax: Axes, dot: float) -> None:
-    looks = painting.looks
-    for span in painting.view.spans:
-        if span.kind in SHADES:
+def _draw_layers(painting: Painting, panel: Layers, ax: Axes, span: Any) -> None:
+    looks, points_per_unit = painting.looks, 72 * ax.bbox.width / ax.figure.dpi / np.ptp(span)
+    for each in painting.view.spans:
+        if each.kind in SHADES:
             # Up to where something else was seen, so that no doubtful value is left white.
-            ax.axvspan(span.below, span.above, linewidth=0, zorder=0, **shading(SHADES[span.kind]))
+            ax.axvspan(each.below, each.above, linewidth=0, zorder=0, **shading(SHADES[each.kind]))
     _draw_equilibria(panel, looks, ax)
     _draw_cycles(panel, looks, ax)
     _draw_bands(panel, looks, ax)
     for cloud in panel.clouds:
         colour = looks[cloud.community].colour if cloud.community in looks else GREY
-        ax.plot(cloud.x, cloud.y, "o", color=colour, ms=dot, mew=0, zorder=3.2, rasterized=True)
+        # Each dot is as wide as its column, so that the columns show no stripes.
+        columns = np.unique(cloud.x)
+        spacing = np.median(np.diff(columns)) if len(columns) > 1 else 0.0
+        width = np.clip(spacing * points_per_unit, *_DOT_WIDTHS)
+        dots: dict[str, Any] = {"markersize": width, "markeredgewidth": _DOT_HEIGHT}
+        ax.plot(cloud.x, cloud.y, "_", color=colour, zorder=3.2, rasterized=True, **dots)
 
 
 def _mark(painting: Painting, panel: Layers, ax: Axes) -> list[str]:
     result = painting.view.result
-    kept = ~minor_points(result)[panel.specials]
+    kept = ~minor_points(painting.view)[panel.specials]
     rows = panel.specials[kept]
     names = result.special_label.values[rows].tolist() if painting.labels else None
     return mark_points(ax, result.special_kind.values[rows].tolist(), names, panel.places[kept])

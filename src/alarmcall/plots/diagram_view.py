@@ -17,6 +17,8 @@ from alarmcall.plots.persistence import UNSETTLED, Span, doublings, members, spa
 _FEW_COMMUNITIES = 8
 # So many points of doubled cycles still leave a figure clear.
 _FEW_DOUBLINGS = 3
+# As a share of the range: a longer pause in chaos is no mere window.
+_WIDEST_WINDOW = 0.05
 _IRREGULAR = ("chaos", "torus")
 # Chaos that covers less than this share of the range is worth a close-up, with this margin.
 _NARROW, _CLOSE_UP_MARGIN = 0.3, 0.1
@@ -113,11 +115,12 @@ def _decisive(result: xr.Dataset) -> np.ndarray:
     return flags
 
 
-def minor_points(result: xr.Dataset) -> np.ndarray:
-    """The special points of doubled cycles, if they are many, but for the widest cascade's first.
+def minor_points(view: View) -> np.ndarray:
+    """The special points of doubled cycles and of windows within chaos, if they are many.
 
-    Chaos is riddled with periodic windows, and their markers would bury it.
+    Their markers would bury the orbit diagram. The widest cascade keeps its first doublings.
     """
+    result = view.result
     minor = np.zeros(result.sizes["special"], bool)
     if "orbit_special" not in result:
         return minor
@@ -125,6 +128,7 @@ def minor_points(result: xr.Dataset) -> np.ndarray:
     doubled = counts[result.orbit_family.values] > 0
     minor[points[doubled & (points >= 0)]] = True
     minor[points[~doubled & (points >= 0)]] = False
+    minor[points[points >= 0]] |= _within_chaos(view)[points[points >= 0]]
     if minor.sum() <= _FEW_DOUBLINGS:
         return np.zeros_like(minor)
     stable = list(stable_runs(result.orbit_family.values, result.orbit_stable.values))
@@ -139,6 +143,18 @@ def minor_points(result: xr.Dataset) -> np.ndarray:
         if onward:
             minor[max(onward, key=lambda run: run[0])[1]] = False
     return minor
+
+
+def _within_chaos(view: View) -> np.ndarray:
+    """The special points that have chaos of their own community close by on both sides."""
+    result = view.result
+    x, reach = result.special_parameter.values, _WIDEST_WINDOW * np.ptp(result.attrs["range"])
+    on_left, on_right = np.zeros((2, len(x)), bool)
+    for span in (each for each in view.spans if each.kind in _IRREGULAR):
+        own = result.special_community.values == span.community
+        on_left |= own & (span.low < x) & (x < span.high + reach)
+        on_right |= own & (span.low - reach < x) & (x < span.high)
+    return on_left & on_right
 
 
 def irregular(view: View) -> list[str]:

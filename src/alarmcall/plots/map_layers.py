@@ -108,9 +108,9 @@ def _paled(colour: str) -> str:
 
 def _names(result: xr.Dataset, typeset: Callable[[str], str]) -> list[str]:
     """Each regime's outcome, with its stable states where the outcome alone does not tell."""
-    names, species = [], result.sizes["species"]
-    outcomes = result.regime_outcome.values.tolist()
-    for name, states in zip(outcomes, result.regime_states.values, strict=True):
+    names: list[str] = []
+    species = result.sizes["species"]
+    for name, states in zip(result.regime_outcome.values, result.regime_states.values, strict=True):
         parts = [part for part in states.split(" | ") if part != "extinct" or species > 2]
         listing = re.sub(r"\((\d+)\)", r"(\1 states)", typeset(" or ".join(parts)))
         vague = name.startswith(("one species", "coexistence or")) and species == 2
@@ -118,7 +118,7 @@ def _names(result: xr.Dataset, typeset: Callable[[str], str]) -> list[str]:
             names.append(name)
         elif species > 2:
             names.append(listing + ", and a continuum" * ("continuum" in name))
-        elif vague or "(" in states or outcomes.count(name) > 1:
+        elif vague or "(" in states or name in names:
             names.append(f"{name}:\n{listing}")
         else:
             names.append(name)
