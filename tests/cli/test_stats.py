@@ -133,6 +133,28 @@ def test_the_decimal_mark_can_be_stated(stats):
     assert json.loads(stats("summary", "t.csv", "--decimal , --json")[1])["mean"] == 2000
 
 
+def test_a_sheet_and_an_encoding_can_be_named(stats):
+    book = DATA.parent / "tables" / "trials.ods"
+    assert json.loads(stats("summary", book, "--y offered --sheet spring --json")[1])["mean"] == 15
+    Path("t.csv").write_bytes("site;prey\nGyőr;1\n".encode("cp1250"))
+    assert stats("summary", "t.csv", "--by site")[0] == 2
+    assert "Győr" in stats("summary", "t.csv", "--by site --encoding cp1250 -o r.nc")[1]
+    assert alarmcall.recipe_of(alarmcall.load("r.nc"))["data"]["encoding"] == "cp1250"
+
+
+def test_replaced_prey_and_a_column_of_durations(stats):
+    Path("t.csv").write_text("n,hours,e\n2,1,3\n2,2,6\n4,1,6\n4,2,12\n")
+    options = "--density n --eaten e --duration hours --replaced --json"
+    printed = json.loads(stats("functional-response", "t.csv", options)[1])
+    assert (printed["type"], printed["a"]) == ("I", pytest.approx(1.5))
+
+
+def test_morris_prints_the_ranges_that_it_used(stats):
+    out = stats("morris", DATA.parent / "tables" / "morris_range.csv", "--y y")[1]
+    assert ["b", "0.2", "0.8", "the", "data"] in [line.split() for line in out.splitlines()]
+    assert "--bounds" in out
+
+
 @pytest.mark.parametrize("between", ["--between p_isi=0,0.8", ""])
 def test_only_a_gain_warns_that_its_p_values_are_too_small(stats, cubes, between):
     status, text, _ = stats("polynomial", cubes / "grid.nc", f"--x p_detect --y prey {between}")

@@ -25,6 +25,8 @@ _MOST_CURVES = 6
 # A dot's area grows with its rows up to this many. More tied dots than _MOST_NUMBERS go unnumbered.
 _LARGEST_DOT = 30
 _MOST_NUMBERS = 60
+# The share of each axis that a number covers. Dots closer than this are told by their size alone.
+_NUMBER_SIZE = 0.025
 
 
 def regression(result: xr.Dataset, *, ax: Axes | None = None) -> Any:
@@ -109,8 +111,11 @@ def _draw_rows(
     areas = style["markersize"] ** 2 * np.minimum(counts[tied], _LARGEST_DOT)
     shared = {key: style[key] for key in ("color", "alpha", "rasterized")}
     ax.scatter(*places[tied].T, s=areas, linewidths=0, **shared)
-    if numbered and tied.sum() <= _MOST_NUMBERS:
-        for place, count, area in zip(places[tied], counts[tied], areas, strict=True):
+    if not numbered or tied.sum() > _MOST_NUMBERS:
+        return
+    room = _NUMBER_SIZE * np.ptp(places, axis=0)
+    for place, count, area in zip(places[tied], counts[tied], areas, strict=True):
+        if (np.abs(places[tied] - place) <= room).all(axis=1).sum() == 1:
             beside: dict[str, Any] = {"xytext": (area**0.5 / 2 + 1, 0), "va": "center"}
             text = {"color": style["color"], "fontsize": "x-small", **beside}
             ax.annotate(f"×{count}", place, textcoords="offset points", **text)

@@ -32,7 +32,9 @@ def morris(result: xr.Dataset, *, ax: Axes | None = None) -> Any:
             )
         panel.axline((0, 0), slope=1, color=GREY, linestyle=":", linewidth=1)
         panel.set(xlabel=f"μ* ({literal(part.attrs['effect_units'])})", ylabel="σ")
-        panel.set(xlim=(0, None), ylim=(0, None))
+        # Effects that are all alike have a σ of rounding error, which must not fill the axis.
+        top = max(panel.get_ylim()[1], 0.1 * panel.get_xlim()[1])
+        panel.set(xlim=(0, None), ylim=(0, top))
         panel.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
 
     return facets(result, group_dims(result), paint, ax, most=1)

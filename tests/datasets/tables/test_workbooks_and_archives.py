@@ -75,6 +75,13 @@ def test_hidden_and_empty_sheets_leave_no_choice_to_make(tmp_path):
     assert read_table(path).Offered.tolist() == [4, 8, 16, 32]
 
 
+def test_a_sheet_of_notes_is_no_rival(tmp_path):
+    notes = b'<sheetData><row r="1"><c r="A1" t="str"><v>Read me</v></c></row></sheetData>'
+    path = edited(tmp_path, "xlsx", "xl/worksheets/sheet3.xml", b"<sheetData/>", notes)
+    with pytest.raises(InputError, match=r"2 sheets: 'spring', '2024'\."):
+        read_table(path)
+
+
 def test_a_file_is_told_by_its_contents(tmp_path):
     (tmp_path / "text.xls").write_bytes(PLAIN.read_bytes())
     (tmp_path / "book.csv").write_bytes(gzip.compress((DATA / "trials.xlsx").read_bytes()))

@@ -1,7 +1,9 @@
 """NetLogo's BehaviorSpace exports. A "spreadsheet" is turned into the "table" of the same runs."""
 
+import re
 from itertools import groupby
 
+from alarmcall.datasets.tables.cells import is_number
 from alarmcall.datasets.tables.layout import Layout, fitted
 from alarmcall.datasets.tables.splitting import Grid, Row
 from alarmcall.errors import InputError
@@ -10,6 +12,7 @@ RUN, STEP = "[run number]", "[step]"
 
 # The program, the model, the experiment, the date, and two rows for the size of the world.
 _OPENING_ROWS = 6
+_WORLD_EDGE = re.compile(r"(min|max).p[xyz]cor", re.IGNORECASE)
 
 # The names differ between versions of NetLogo.
 _RUN_LENGTH = ("[steps]", "[total steps]")
@@ -24,10 +27,10 @@ def find_layout(grid: Grid) -> Layout | None:
     if start is None:
         return None
     header, *body = grid.rows[start:]
-    names = header.cells[: header.filled]
+    names = _names(header)
     if not body:
         raise InputError("this BehaviorSpace export holds no runs")
-    if names[0] == RUN and names[1:] and all(name.isdecimal() for name in names[1:]):
+    if _is_spreadsheet(names):
         names, rows = _from_spreadsheet(names, body)
     else:
         # In the export of lists, each row is as long as its list.
@@ -40,8 +43,9 @@ def find_layout(grid: Grid) -> Layout | None:
     if not rows:
         raise InputError("this BehaviorSpace export holds no runs")
     # Runs made in parallel are written as they finish.
-    if names[0] == RUN and all(row.cells[0].isdecimal() for row in rows):
-        rows.sort(key=lambda row: int(row.cells[0]))
+    run = names.index(RUN) if RUN in names else None
+    if run is not None and all(row.cells[run].isdecimal() for row in rows):
+        rows.sort(key=lambda row: int(row.cells[run]))
     if any('"""' in line for line in grid.lines):
         rows = [Row(row.line, [_unquoted(cell) for cell in row.cells]) for row in rows]
     # A reporter may have the name of a parameter.
@@ -50,15 +54,24 @@ def find_layout(grid: Grid) -> Layout | None:
 
 
 def _header_place(rows: list[Row]) -> int | None:
-    firsts = [row.cells[0] for row in rows[: 3 * _OPENING_ROWS]]
-    if RUN in firsts:
-        return firsts.index(RUN)
-    if "min-pxcor" in firsts and any(cell.startswith("BehaviorSpace") for cell in firsts):
-        place = firsts.index("min-pxcor") + 2
-        if place >= len(rows):
-            raise InputError("this BehaviorSpace export holds no runs")
-        return place
+    """Find the row under the size of the world, or the first row of a spreadsheet without that."""
+    for place, row in enumerate(rows[: 3 * _OPENING_ROWS]):
+        if _is_spreadsheet(_names(row)):
+            return place
+        if place and sum(bool(_WORLD_EDGE.fullmatch(cell)) for cell in row.cells) == row.filled > 2:
+            if place + 2 >= len(rows):
+                raise InputError("this BehaviorSpace export holds no runs")
+            if not all(map(is_number, _names(rows[place + 2]))):
+                return place + 2
     return None
+
+
+def _names(header: Row) -> list[str]:
+    return [" ".join(cell.split()) for cell in header.cells[: header.filled]]
+
+
+def _is_spreadsheet(names: list[str]) -> bool:
+    return len(names) > 1 and names[0] == RUN and all(name.isdecimal() for name in names[1:])
 
 
 def _from_spreadsheet(numbers: list[str], body: list[Row]) -> tuple[list[str], list[Row]]:

@@ -32,7 +32,7 @@ def read_table(
 
     The file may be compressed, and may hold up to 100 MB. The encoding, the separator and the
     decimal mark are detected; ``encoding``, ``separator`` and ``decimal`` overrule that. ``sheet``
-    is a name, or a number from 1, and is needed if several sheets hold anything. Titles, comments,
+    is a name, or a number from 1, and is needed if several sheets hold a table. Titles, comments,
     blank rows and footnotes are passed over. The index holds each row's line in the file, and an
     unnamed first column is called ``row_name``.
 

@@ -102,6 +102,7 @@ def _chosen(book: Any, wanted: str | int | None) -> Any:
     shown = [each.name for each in tables if each.visible == SheetVisibleEnum.Visible]
     if wanted is None:
         used = [sheet for sheet in map(book.get_sheet_by_name, shown) if sheet.start is not None]
+        used = [sheet for sheet in used if not _is_prose(sheet)] or used
         if len(used) == 1:
             return used[0]
         if not used:
@@ -118,6 +119,13 @@ def _chosen(book: Any, wanted: str | int | None) -> Any:
         return book.get_sheet_by_name(name)
     raise InputError(
         f"it has no sheet '{shorten(text)}'. Give a number from 1, or one of {_listing(names)}"
+    )
+
+
+def _is_prose(sheet: Any) -> bool:
+    """Tell a sheet of notes, which is one column of text, from a table."""
+    return sheet.width == 1 and all(
+        isinstance(cell, str) and not cells.is_number(cell) for (cell,) in sheet.to_python()
     )
 
 
