@@ -109,6 +109,8 @@ def _draw_layers(painting: Painting, panel: Layers, ax: Axes, span: Any) -> None
         spacing = np.median(np.diff(columns)) if len(columns) > 1 else 0.0
         width = np.clip(spacing * points_per_unit, *_DOT_WIDTHS)
         dots: dict[str, Any] = {"markersize": width, "markeredgewidth": _DOT_HEIGHT}
+        # Wider dots are paler, and so add no more ink.
+        dots["alpha"] = (_DOT_WIDTHS[0] / width) ** 0.5
         ax.plot(cloud.x, cloud.y, "_", color=colour, zorder=3.2, rasterized=True, **dots)
 
 
