@@ -117,6 +117,11 @@ def only(states: Sequence[str], values: dict[str, Any]) -> dict[str, Any]:
     return {name: values[name] for name in states if name in values}
 
 
+def digits(states: Sequence[str]) -> int:
+    """How many digits of each state to print, so that a row still fits on a screen."""
+    return 8 if len(states) <= 5 else 5
+
+
 def heading(result: Any) -> str:
     """Name the model and its fixed parameters."""
     from alarmcall.datasets.provenance import recipe_of

@@ -125,7 +125,7 @@ def _special_table(view: View, specials: list[dict[str, Any]]) -> str:
             exact = point.get("closed_form", {}).get("value", math.nan)
             row += ["-", "-"] if math.isnan(exact) else [f"{exact:.13g}", f"{value - exact:+.1e}"]
         rows.append([*row, _remark(point)])
-    return output.table([*header, ""], rows, digits=8)
+    return output.table([*header, ""], rows, digits=report.digits(view.states))
 
 
 def _known_digits(point: dict[str, Any], value: float) -> str:

@@ -104,7 +104,7 @@ def _as_text(content: dict[str, Any], states: list[str], result: Any) -> str:
     elif len(rows) > _SCREENFUL:
         lines.append("--stable-only lists just the stable ones, and --states A,B fewer columns.")
     empty = f"No {'stable' if left_out else 'isolated'} equilibrium."
-    body = output.table(header, rows, digits=8) if rows else empty
+    body = output.table(header, rows, digits=report.digits(states)) if rows else empty
     return report.paragraphs(
         [
             report.heading(result),
