@@ -12,7 +12,7 @@ from alarmcall.continuation.engines.auto07p import NO_CONVERGENCE, Auto07p
 from alarmcall.continuation.engines.auto_files import PERIOD, Solution
 
 # AUTO keeps the number of pieces through a run, so a run is short.
-_STEPS = 10
+_STEPS = 7
 # AUTO only guides. Its orbits are corrected again, so they need no more digits than this.
 _CONVERGED = 1e-4
 # AUTO gives up when its step has shrunk by this factor.

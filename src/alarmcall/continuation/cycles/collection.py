@@ -27,8 +27,8 @@ MAX_DOUBLINGS = 3
 
 # The patience that all the Hopf points share, and the least and the most that one gets.
 _SHARED_PATIENCE, _LEAST_PATIENCE, _MOST_PATIENCE = 800, 40, 400
-# A doubled cycle that has lost its stability is soon buried in chaos.
-_DOUBLED = Patience(at_first=30, once_stable=3)
+# By the number of doublings. A doubled cycle that has lost its stability is soon buried in chaos.
+_DOUBLED = {1: Patience(30, 4), 2: Patience(30, 2), 3: Patience(30, 0)}
 _ORDINARY = Patience(at_first=60, once_stable=60)
 _BRIEF = Patience(at_first=0, once_stable=0)
 # The first step from a simulated cycle. It is short, since a window in chaos is narrow.
@@ -261,9 +261,8 @@ class Cycles:
                     continue
                 if orbit.kind == "period-doubling" and family.doublings < MAX_DOUBLINGS:
                     start = partial(starts.from_doubling, orbit)
-                    self._branch(
-                        orbit.point, orbit.community, start, _DOUBLED, family.doublings + 1
-                    )
+                    depth = family.doublings + 1
+                    self._branch(orbit.point, orbit.community, start, _DOUBLED[depth], depth)
                 for invader in orbit.point.invaders:
                     self._invade(orbit, invader, family.doublings)
 

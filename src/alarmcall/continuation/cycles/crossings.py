@@ -19,7 +19,7 @@ _TOUCHING = 1e-4
 # Beside a turn, some multiplier's logarithm is within this of zero.
 _NEAR_ONE = 1.0
 # A gain per period above this is an invasion, so that rounding never decides one.
-_GAIN = 1e-9
+_GAIN = 5e-9
 
 
 def special_orbits(first: Orbit, second: Orbit, halvings: int = 0) -> list[Orbit]:

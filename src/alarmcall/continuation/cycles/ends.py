@@ -28,6 +28,8 @@ _STILL, _NEUTRAL_ORBITS = 1e-7, 40
 # An orbit is looked for in a segment if it is within this share of the chord from it,
 # and is there if the fingerprints then agree this well.
 _NEAR_CHORD, _SAME = 0.3, 1e-4
+# Within one step the logarithm of the period strays less than this beyond its two ends.
+_OTHER_PERIOD = 0.05
 
 
 def has_shrunk(orbit: Orbit) -> bool:
@@ -78,6 +80,9 @@ def is_neutral(orbits: Sequence[Orbit], at_least: int = _NEUTRAL_ORBITS) -> bool
 
 def passed(first: Orbit, second: Orbit, target: Orbit) -> Orbit | None:
     """The orbit between two neighbours that is the same as a target, if there is one."""
+    periods = sorted([first.loop.log_period, second.loop.log_period])
+    if not periods[0] - _OTHER_PERIOD < target.loop.log_period < periods[1] + _OTHER_PERIOD:
+        return None
     field, weights = first.field, Metric.near(first.loop).weights
     adopted = replace(target.loop, values=field.adopt(target.field, target.loop.values))
     goal = adopted.fingerprint(weights)

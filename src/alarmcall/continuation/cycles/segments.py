@@ -12,7 +12,7 @@ from alarmcall.continuation.cycles.meshes import settle, settle_along, settle_at
 from alarmcall.continuation.cycles.orbits import LOCATED, Orbit, measure
 
 # A special point is placed to this distance in the metric, or this share of its segment.
-_PLACED, _PLACED_SHARE = 1e-10, 1e-6
+_PLACED, _PLACED_SHARE = 2e-9, 1e-6
 # An orbit found at a fixed parameter this near an end of its segment may belong beyond it.
 _NEAR_END = 0.02
 # A chord serves if it makes a smaller angle than this with the tangents, or is this short.
