@@ -125,12 +125,18 @@ def test_a_cycle_that_a_third_species_can_invade_is_unstable():
     assert "to 8 nothing shown is stable" in result.attrs["notes"]
 
 
-def test_without_auto_it_says_what_is_needed(monkeypatch):
-    with pytest.raises(ac.InputError, match=r"needs AUTO-07p.*apt-get"):
-        ac.diagram("two-species", {"p": (1, 2)}, cycles=True, engine="pydstool")
+def test_without_auto_or_a_compiler_the_cycles_are_the_same(monkeypatch):
+    model, span = rings("p + s - s^2"), {"p": (-1, 1)}
+    with_auto = ac.diagram(model, span, cycles=True)
     monkeypatch.setenv("AUTO_DIR", "/no/such/folder")
-    with pytest.raises(ac.InputError, match=r"needs AUTO-07p.*apt-get"):
-        ac.diagram("two-species", {"p": (1, 2)}, cycles=True)
+    monkeypatch.setenv("CC", "/no/such/compiler")
+    without = ac.diagram(model, span, cycles=True)
+    assert [each.attrs["cycle_engine"] for each in (with_auto, without)] == [
+        "auto07p",
+        "collocation",
+    ]
+    assert without.special_kind.values.tolist() == with_auto.special_kind.values.tolist()
+    assert specials(without) == pytest.approx(specials(with_auto), abs=1e-8)
 
 
 def test_a_canard_explosion_leads_on_to_the_relaxation_cycles():

@@ -32,10 +32,6 @@ class Family:
     def community(self) -> Community:
         return self.field.community
 
-    @property
-    def hopf(self) -> object:
-        return self.orbits[0].point
-
     def reverse(self) -> None:
         turned = [
             replace(each, tangent=each.tangent.times(-1.0)) if each.tangent else each

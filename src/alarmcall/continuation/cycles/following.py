@@ -2,8 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from importlib import import_module
-from typing import Any
 
 import numpy as np
 
@@ -182,12 +180,3 @@ def _settle_stability(family: Family) -> None:
             if orbit.kind in ("", "hopf") and (orbit.invasion < 0).all():
                 orbits[i] = replace(orbit, stable=True)
         family.orbits = orbits[::order]
-
-
-def follow_cycles(traced: Any, engine: Any, max_period: float | None) -> tuple[list[Family], Any]:
-    """Follow the cycles from each Hopf point. Return them, and the diagram with their points."""
-    cycles = import_module("alarmcall.continuation.cycles.collection").Cycles(
-        traced, engine, max_period
-    )
-    cycles.follow_hopf_points()
-    return cycles.families, cycles.finished()

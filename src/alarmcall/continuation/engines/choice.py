@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable
 
 from alarmcall.continuation.engines.auto07p import Auto07p
-from alarmcall.continuation.engines.auto_build import INSTALL_LINE, is_expected
+from alarmcall.continuation.engines.auto_build import is_expected
 from alarmcall.continuation.engines.protocol import Engine, timeout
 from alarmcall.continuation.engines.pydstool import PyDSTool
 from alarmcall.errors import InputError, unknown_name
@@ -32,14 +32,3 @@ def choose_engine(name: str | None) -> Engine:
             warnings.warn(f"PyDSTool is used, which is slower. {reasons[0]}", stacklevel=2)
         return engine
     raise InputError(" ".join(reasons))
-
-
-def cycle_engine(name: str | None) -> Engine:
-    """Return AUTO-07p, the one engine that follows cycles, or say what is needed."""
-    need = "Following cycles needs AUTO-07p; Hopf points and their criticality do not."
-    if str(name).lower() == PyDSTool.name:
-        raise InputError(f"{need} Choose the engine auto07p. If it is missing: {INSTALL_LINE}")
-    try:
-        return choose_engine(name or Auto07p.name)
-    except InputError as error:
-        raise InputError(f"{need} {error}") from None
