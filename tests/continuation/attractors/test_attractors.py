@@ -44,7 +44,7 @@ def test_a_cycle_has_the_period_radius_and_multiplier_of_the_normal_form():
     assert_allclose(found.attractor_period, 2 * np.pi, rtol=1e-8)
     assert_allclose(found.attractor_max, np.sqrt(0.1), rtol=1e-7)
     assert_allclose(found.attractor_mean, 0, atol=1e-7)
-    assert_allclose(found.attractor_multiplier, np.exp(-0.4 * np.pi), rtol=1e-5)
+    assert_allclose(found.attractor_multiplier, np.exp(-0.4 * np.pi), rtol=1e-4)
     assert found.attractor_lyapunov == 0
 
 

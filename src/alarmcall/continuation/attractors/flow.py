@@ -52,7 +52,7 @@ class Lap:
     steps: int
     status: int
     turns: np.ndarray
-    #: If there were twins: the mean densities, what became of each twin's direction, and the
+    #: If ``twins`` was given: the mean densities, what became of each twin's direction, and the
     #: logarithm of a further factor by which it grew.
     mean: np.ndarray
     twins: np.ndarray
@@ -188,7 +188,8 @@ class Flow:
         """
         lane, count = self._lane, 0 if twins is None else len(twins)
         gap = _GAP_AT_JUMPS if self.coordinates.has_jumps else _GAP
-        lane.clock[0] = (0.0, until, step, rtol, gap, self._vanishing, steps, 0, 0, count + 1, 0)
+        timing = (0.0, until, step, rtol, gap, self._vanishing)
+        lane.clock[0] = (*timing, steps, 0, 0, count + 1, twins is not None, 0)
         self._constants[: self.size] = signs
         lane.runners[: count + 1, 0] = lane.sums[:] = point
         lane.sums[loop.INTEGRAL] = lane.gains[:] = 0.0

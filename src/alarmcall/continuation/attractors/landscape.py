@@ -19,8 +19,8 @@ _NEAR_REST = 1e-3
 _NEAR_CYCLE, _NEAR_FRESH_CYCLE = 2e-3, 2e-2
 # It is stuck on a cycle that repels within this share.
 _ON_CYCLE = 1e-5
-# Two equilibria or cycles that were solved for are the same within this share of their sizes.
-_SAME = 1e-5
+# Two equilibria or cycles that were solved for are the same within these shares of their sizes.
+_SAME_REST, _SAME_CYCLE = 1e-5, 1e-3
 # A slow approach is trusted within this share of each state's size, if it still closes in at
 # this ratio from lap to lap. One that led to something else nearby would level off.
 _APPROACH, _CLOSING = 0.05, 0.8
@@ -72,9 +72,13 @@ class Landscape:
         gaps = np.maximum(np.abs(one.low - other.low), np.abs(one.high - other.high))
         if one.kind in ("chaos", "torus"):
             return bool((gaps <= 0.2 * (one.high - one.low) + self.flow.rare).all())
-        sizes = np.maximum(np.abs(one.low), np.abs(one.high)) + self.flow.rare
-        is_other_period = abs(one.period / other.period - 1) > 100 * _SAME
-        return bool((gaps <= _SAME * sizes).all()) and not is_other_period
+        if one.kind == "equilibrium":
+            return bool((gaps <= _SAME_REST * (np.abs(one.state) + self.flow.rare)).all())
+        # The nearer a multiplier is to 1, the less exactly a cycle's place is known.
+        share = min(_SAME_CYCLE * max(1, _SAME_CYCLE / np.abs(one.multipliers - 1).min()), 0.05)
+        sizes = one.high - one.low + _SAME_REST * np.abs(one.high) + self.flow.rare
+        is_alike = one.repels == other.repels and abs(one.period / other.period - 1) < share
+        return bool(is_alike and (gaps <= share * sizes).all())
 
     def _has_signs(self, end: Attractor, signs: np.ndarray) -> bool:
         return bool((self.flow.signs_of(end.state, end.community) * signs >= 0).all())

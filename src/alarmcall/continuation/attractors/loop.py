@@ -39,7 +39,10 @@ LOWEST, HIGHEST, INTEGRAL = range(3)
 CLOCK = np.dtype(
     [
         *((name, float) for name in ("time", "until", "step", "rtol", "gap", "vanishing")),
-        *((name, np.int64) for name in ("attempts", "stiff", "turns", "runners", "status")),
+        *(
+            (name, np.int64)
+            for name in ("attempts", "stiff", "turns", "runners", "averages", "status")
+        ),
     ]
 )
 
@@ -149,7 +152,7 @@ def _watch(space: Workspace, lane: Lane, clock: Any, h: float) -> None:
             clock["status"] = BLOWN_UP
         elif sign and end < clock["vanishing"] <= start:
             clock["status"] = VANISHING
-        if clock["runners"] > 1:
+        if clock["averages"]:
             # Gauss's rule with two points, which is as exact as Simpson's.
             for share in (0.5 - sqrt(3.0) / 6, 0.5 + sqrt(3.0) / 6):
                 value = interpolate(w, i, share)

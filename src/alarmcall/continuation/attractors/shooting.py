@@ -1,5 +1,9 @@
 """Closing a nearly periodic trajectory into a cycle, and judging it by its multipliers."""
 
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
 import numpy as np
 
 from alarmcall.continuation.attractors.attractor import Attractor
@@ -8,22 +12,55 @@ from alarmcall.continuation.attractors.loop import KIND, OUT_OF_TIME, POINT, SHA
 from alarmcall.continuation.attractors.sections import safest_point
 from alarmcall.models.communities import Community
 
-_RTOL = 1e-10
-_MOST_ITERATIONS = 12
-# An orbit is closed when it misses its start by this share of its swing, plus what the
-# integration itself may miss by.
-_CLOSED, _NOISE = 1e-8, 30 * _RTOL
+# The orbit is closed roughly at the first tolerance, which is cheap, and then at the second.
+_ROUGH_RTOL, _RTOL = 1e-7, 1e-10
+_MOST_ITERATIONS = 14
+# It is closed when it misses its start by this share of its swing, plus 30 tolerances.
+_ROUGHLY_CLOSED, _CLOSED = 1e-5, 1e-8
 # Steps across a kink are less exact. There, Newton's method may stall at this miss.
 _STALLED = 1e-6
 # No step of Newton's method goes further, as a share of the swing, or in the flow's units.
 _LONGEST_STEP = 0.5
 # A multiplier this near to 1 in size cannot be told from it. Its estimated error may widen that
-# to the second figure.
+# to the second figure, within which it is computed with care.
 _NEUTRAL, _MOST_DOUBT = 2e-6, 0.01
 # Two turns of one orbit are the same passage within this share of its swing.
 _SAME_PASSAGE = 1e-5
 # An absent species neither gains nor loses if its logarithm changes less than this in a period.
 _NO_GAIN = 1e-8
+
+
+@dataclass(frozen=True)
+class _Shot:
+    """One turn from a start, which may not quite close."""
+
+    lap: Lap
+    #: The size of a large change in each resident's coordinate, and infinity for the others.
+    units: np.ndarray
+    monodromy: np.ndarray
+
+    def scaled(self, vector: np.ndarray) -> np.ndarray:
+        return np.asarray((vector / self.units)[np.isfinite(self.units)])
+
+    @property
+    def swing(self) -> float:
+        return float(self.scaled(self.lap.highest - self.lap.lowest).max())
+
+    @property
+    def residual(self) -> np.ndarray:
+        return self.scaled(self.lap.end - self.lap.start)
+
+    def multipliers(self) -> tuple[np.ndarray, float]:
+        """The multipliers across the flow, largest first, and how far the trivial one is from 1."""
+        basis = np.linalg.svd(self.scaled(self.lap.rates)[None])[2]
+        turned = basis @ self.monodromy @ basis.T
+        multipliers = np.linalg.eigvals(turned[1:, 1:])
+        return multipliers[np.argsort(-np.abs(multipliers))], abs(turned[0, 0] - 1)
+
+    def is_delicate(self) -> bool:
+        """Whether a multiplier is so near to 1 in size that rough derivatives will not do."""
+        multipliers, error = self.multipliers()
+        return bool((np.abs(np.abs(multipliers) - 1) < _MOST_DOUBT + 3 * error).any())
 
 
 def close_cycle(
@@ -35,51 +72,53 @@ def close_cycle(
     steps: int,
 ) -> Attractor | None:
     """Solve by Newton's method for a cycle near a point. A turn may take ``steps`` steps."""
+    if len(community.states) < 2:
+        return None
     point, signs = flow.confined(point, signs, community)
-    own = flow.residents(community)
-    # Start just after the turn that the point is, so that the lap holds that turn exactly once.
-    first = flow.lap(point, signs, steps=steps, until=period / 97, step=period / 1e3, rtol=_RTOL)
-    point, guess = first.end, period
-    last_miss, first_swing, setbacks = np.inf, 0.0, 0
-    units = np.where(own, flow.units(np.where(flow.is_log, point, flow.sizes)), np.inf)
-    for _ in range(_MOST_ITERATIONS):
-        point, signs = flow.confined(point, signs, community)
-        lap, monodromy = _turn(flow, point, signs, period, steps, units)
-        swing = ((lap.highest - lap.lowest) / units).max()
-        first_swing = first_swing or swing
-        # An orbit that shrinks so much is closing on the equilibrium inside it.
-        if lap.status != OUT_OF_TIME or not swing > first_swing / 4:
-            return None
-        residual, heading = ((lap.end - point) / units)[own], (lap.rates / units)[own]
-        miss = np.abs(residual).max()
-        if miss < _CLOSED * swing + _NOISE or last_miss / 2 < miss < _STALLED * swing:
-            if (repeats := _repeats(lap, units, swing)) > 1:
-                return close_cycle(flow, point, signs, community, period / repeats, steps)
-            return _described(flow, lap, community, monodromy, units, steps)
-        setbacks += miss > last_miss
-        if setbacks > 1:
-            return None
-        change = _newton_step(monodromy, heading * period, residual)
-        change /= max(1.0, np.abs(change).max() / (_LONGEST_STEP * min(swing, 1.0)))
-        # The stages of an absent species go on settling into their proportions.
-        point = np.where(own, point, lap.end)
-        point[own] = np.maximum(point[own] + change[:-1] * units[own], flow.floors[own])
-        period, last_miss = period * (1 + change[-1]), miss
-        if not guess / 2 < period < guess * 2:
-            return None
-    return None
+    units = flow.units(np.where(flow.is_log, point, flow.sizes))
+    units = np.where(flow.residents(community), units, np.inf)
+    # The point may be a turn. Start just after it, so that the lap holds that turn exactly once.
+    point = flow.lap(
+        point, signs, steps=steps, until=period / 97, step=period / 1e3, rtol=_RTOL
+    ).end
+    shoot = partial(_shoot, flow, signs, units, steps)
+    is_rough = not flow.coordinates.has_jumps
+    shot = _closed(flow, partial(shoot, is_rough=is_rough), point, period, is_rough=is_rough)
+    if shot is not None and is_rough:
+        # The derivatives are known well enough by now, which spares the twins.
+        known = None if shot.is_delicate() else shot.monodromy
+        finer = partial(shoot, is_rough=False, monodromy=known)
+        shot = _closed(flow, finer, shot.lap.start, shot.lap.duration, is_rough=False)
+    if shot is None:
+        return None
+    if (repeats := _repeats(shot)) > 1:
+        return close_cycle(
+            flow, shot.lap.start, signs, community, shot.lap.duration / repeats, steps
+        )
+    multipliers, error = shot.multipliers()
+    if abs((one_sided := abs(multipliers[0])) - 1) < _MOST_DOUBT:
+        # So near to 1, the error of twins on one side matters. Those on the other cancel it.
+        mirrored = shoot(shot.lap.start, shot.lap.duration, is_rough=False, side=-1)
+        both = replace(shot, monodromy=(shot.monodromy + mirrored.monodromy) / 2)
+        multipliers, error = both.multipliers()
+        error += abs(abs(multipliers[0]) - one_sided)
+    doubt = float(np.clip(3 * error, _NEUTRAL, _MOST_DOUBT))
+    return _described(flow, shot.lap, community, multipliers, doubt, steps)
 
 
-def _turn(
+def _shoot(
     flow: Flow,
-    point: np.ndarray,
     signs: np.ndarray,
-    period: float,
-    steps: int,
     units: np.ndarray,
+    steps: int,
+    point: np.ndarray,
+    period: float,
+    *,
+    is_rough: bool,
+    monodromy: np.ndarray | None = None,
     side: int = 1,
-) -> tuple[Lap, np.ndarray]:
-    """One turn, and its monodromy matrix from twins that start on one side of the point."""
+) -> _Shot:
+    """Run one turn. Unless the monodromy matrix is known, twins on one side measure it."""
     own = np.isfinite(units)
     lap = flow.lap(
         point,
@@ -87,59 +126,77 @@ def _turn(
         steps=steps,
         until=period,
         step=period / 1e3,
-        rtol=_RTOL,
-        twins=side * np.eye(flow.size)[own],
+        rtol=_ROUGH_RTOL if is_rough else _RTOL,
+        twins=side * np.eye(flow.size)[own & (monodromy is None)],
         units=units,
     )
-    return lap, side * (lap.twins[:, own] * np.exp(np.minimum(lap.gains, 200))[:, None]).T
+    if monodromy is None:
+        growth = np.exp(np.minimum(lap.gains, 200))[:, None]
+        monodromy = side * np.nan_to_num(lap.twins[:, own] * growth).T
+    return _Shot(lap, units, monodromy)
 
 
-def _newton_step(monodromy: np.ndarray, heading: np.ndarray, residual: np.ndarray) -> np.ndarray:
+def _closed(
+    flow: Flow,
+    shoot: Callable[[np.ndarray, float], _Shot],
+    point: np.ndarray,
+    guess: float,
+    *,
+    is_rough: bool,
+) -> _Shot | None:
+    """Move the start and the period until a shot closes."""
+    closed, noise = (_ROUGHLY_CLOSED, 30 * _ROUGH_RTOL) if is_rough else (_CLOSED, 30 * _RTOL)
+    period, last_miss, first_swing, setbacks = guess, np.inf, 0.0, 0
+    for _ in range(_MOST_ITERATIONS):
+        shot = shoot(point, period)
+        first_swing, own = first_swing or shot.swing, np.isfinite(shot.units)
+        # An orbit that shrinks so much is closing on the equilibrium inside it.
+        if shot.lap.status != OUT_OF_TIME or not shot.swing > first_swing / 4:
+            return None
+        miss = np.abs(shot.residual).max()
+        is_stalled = last_miss / 2 < miss < _STALLED / _CLOSED * closed * shot.swing
+        if miss < closed * shot.swing + noise or is_stalled:
+            return shot
+        setbacks += miss > last_miss
+        change = _newton_step(shot, closed * shot.swing + noise)
+        change /= max(1.0, np.abs(change).max() / (_LONGEST_STEP * min(shot.swing, 1.0)))
+        point = point.copy()
+        point[own] = np.maximum(point[own] + change[:-1] * shot.units[own], flow.floors[own])
+        period, last_miss = period * (1 + change[-1]), miss
+        if setbacks > 1 or not guess / 2 < period < guess * 2:
+            return None
+    return None
+
+
+def _newton_step(shot: _Shot, tolerance: float) -> np.ndarray:
     """The change of the start, across the flow, and then the relative change of the period."""
-    size = len(heading)
+    heading, residual = shot.scaled(shot.lap.rates) * shot.lap.duration, shot.residual
+    size, length = len(heading), np.linalg.norm(heading) or 1.0
+    late = residual @ heading / length**2
+    # Among neutral orbits only the period is wrong, and the whole system is singular.
+    if np.abs(residual - late * heading).max() < tolerance + late**2:
+        return np.append(np.zeros(size), -late)
     matrix = np.zeros((size + 1, size + 1))
-    matrix[:size, :size], matrix[:size, size] = monodromy - np.eye(size), heading
-    matrix[size, :size] = heading / (np.linalg.norm(heading) or 1.0)
+    matrix[:size, :size], matrix[:size, size] = shot.monodromy - np.eye(size), heading
+    matrix[size, :size] = heading / length
     return np.linalg.lstsq(np.nan_to_num(matrix), np.append(-residual, 0.0), rcond=1e-9)[0]
 
 
-def _repeats(lap: Lap, units: np.ndarray, swing: float) -> int:
+def _repeats(shot: _Shot) -> int:
     """Count how many times a closed orbit goes round the same cycle."""
-    if not len(lap.turns):
+    turns = shot.lap.turns
+    if not len(turns):
         return 1
-    turning = (lap.turns[:, KIND] // 2).astype(int)
-    sharpest = lap.turns[(lap.turns[:, SHARPNESS] / units[turning]).argmax()]
-    alike = lap.turns[lap.turns[:, KIND] == sharpest[KIND], POINT:]
-    gaps = (np.abs(alike - sharpest[POINT:]) / units).max(axis=1)
-    return int((gaps < _SAME_PASSAGE * swing).sum())
-
-
-def _multipliers(monodromy: np.ndarray, heading: np.ndarray) -> tuple[np.ndarray, float]:
-    """The multipliers across the flow, largest first, and how far the trivial one is from 1."""
-    basis = np.linalg.svd(heading[None])[2]
-    turned = basis @ np.nan_to_num(monodromy) @ basis.T
-    multipliers = np.linalg.eigvals(turned[1:, 1:])
-    return multipliers[np.argsort(-np.abs(multipliers))], abs(turned[0, 0] - 1)
+    turning = (turns[:, KIND] // 2).astype(int)
+    sharpest = turns[(turns[:, SHARPNESS] / shot.units[turning]).argmax()]
+    alike = turns[turns[:, KIND] == sharpest[KIND], POINT:]
+    gaps = (np.abs(alike - sharpest[POINT:]) / shot.units).max(axis=1)
+    return int((gaps < _SAME_PASSAGE * shot.swing).sum())
 
 
 def _described(
-    flow: Flow,
-    lap: Lap,
-    community: Community,
-    monodromy: np.ndarray,
-    units: np.ndarray,
-    steps: int,
-) -> Attractor | None:
-    heading = (lap.rates / units)[np.isfinite(units)]
-    if len(heading) < 2 or not np.isfinite(monodromy).all() or not heading.any():
-        return None
-    multipliers, error = _multipliers(monodromy, heading)
-    if abs((one_sided := abs(multipliers[0])) - 1) < _MOST_DOUBT:
-        # So near to 1, the error of twins on one side matters. Those on the other cancel it.
-        mirrored = _turn(flow, lap.start, lap.signs, lap.duration, steps, units, side=-1)[1]
-        multipliers, error = _multipliers((monodromy + mirrored) / 2, heading)
-        error += abs(abs(multipliers[0]) - one_sided)
-    doubt = np.clip(3 * error, _NEUTRAL, _MOST_DOUBT)
+    flow: Flow, lap: Lap, community: Community, multipliers: np.ndarray, doubt: float, steps: int
+) -> Attractor:
     largest, point = abs(multipliers[0]), safest_point(flow, lap, community)
     is_neutral = bool(abs(largest - 1) <= doubt)
     repels = bool(largest > 1 + doubt)
@@ -164,7 +221,7 @@ def _described(
 def _invasion_rates(flow: Flow, lap: Lap, community: Community, steps: int) -> np.ndarray:
     """Each absent species' gain over one turn, once its stages have found their proportions."""
     rates, period, own = flow.growth(lap, community), lap.duration, flow.residents(community)
-    for _ in range(100 * any(len(each.states) > 1 for each in community.absent)):
+    for _ in range(300 * any(len(each.states) > 1 for each in community.absent)):
         point, signs = flow.confined(np.where(own, lap.start, lap.end), lap.signs, community)
         lap = flow.lap(point, signs, steps=steps, until=period, step=period / 1e3, rtol=_RTOL)
         rates, before = flow.growth(lap, community), rates

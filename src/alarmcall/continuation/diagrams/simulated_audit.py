@@ -6,20 +6,22 @@ chaos, is sampled more densely, and its ends are bracketed.
 """
 
 from dataclasses import dataclass, field
-from itertools import groupby, pairwise
+from itertools import pairwise
 
 import numpy as np
 
 from alarmcall.continuation.attractors import starts
 from alarmcall.continuation.attractors.attractor import Attractor
 from alarmcall.continuation.attractors.paths import path
+from alarmcall.continuation.cycles.matching import lies_on
 from alarmcall.continuation.cycles.orbits import Orbit
-from alarmcall.continuation.diagrams.stations import Station, Stations, state_on
+from alarmcall.continuation.diagrams.stations import CRITICAL, Station, Stations, state_on
 from alarmcall.continuation.diagrams.stretches import (
     IRREGULAR,
     WINDOW,
     Stretch,
     is_shown,
+    runs_of,
     stretches_of,
 )
 from alarmcall.progress import counted, step
@@ -31,11 +33,15 @@ _SEARCH_EVERY = 10
 # Of the intervals between special points, the widest so many have a full search.
 _MOST_INTERVALS = 40
 # New families have special points between which to search again, for so many rounds.
-_ROUNDS, _MOST_SEEDS = 3, 25
+_ROUNDS = 3
+# The most cycles that seed a family, and the most from one run of them that fail to.
+_MOST_SEEDS, _TRIES = 25, 2
 #: The end of a stretch is bracketed to this share of the range. Chaos is sampled no finer than
-#: ten times that.
+#: five times that.
 BRACKET = 1e-4
-_MOST_BRACKETING = 150
+_MOST_HALVINGS = 15
+# An interval narrower than this share of the range has no middle that can be told from its ends.
+_HAIR = 1e-7
 # Something stable is pushed by these distances, in the flow's units, until it comes back.
 _PUSHES = (1e-2, 1e-3, 1e-5)
 
@@ -69,9 +75,13 @@ class SimulatedAudit:
     def _search_between_marks(self) -> None:
         """Search each interval between special points, and push its stable equilibria."""
         stations = self.stations
+        own = {each.point[-1] for each in stations.traced.specials}
         intervals = sorted(pairwise(stations.marks().tolist()), key=lambda each: each[0] - each[1])
         for rank, (low, high) in enumerate(counted(intervals, "searching", "intervals")):
-            if (low, high) in self._confirmed or high - low < 1e-7 * stations.width:
+            is_narrow = high - low < CRITICAL * stations.width
+            # The narrow intervals of a cascade of doublings are left to the cycles' own check.
+            is_minor = high - low < _HAIR * stations.width or (is_narrow and not own & {low, high})
+            if is_minor or (low, high) in self._confirmed:
                 continue
             self._confirmed.add((low, high))
             inside = [each for each in stations.all if low < each.value < high]
@@ -87,11 +97,10 @@ class SimulatedAudit:
         land = station.census.land
         for end in land.settle_on(self.stations.guesses(station.value, stable=True), reach=1.0):
             pushed = (starts.beside(station.flow, end, each)[0] for each in _PUSHES)
-            if not any(station.start(each) is end for each in pushed) and not station.is_critical:
-                is_known = end.is_neutral or end.attracts
-                self.refuted += [(station.value, f"equilibrium of '{end.community.name}'")] * (
-                    not is_known
-                )
+            comes_back = any(station.start(each) is end for each in pushed)
+            # A basin may be smaller than the least push, so the eigenvalues have the last word.
+            if not (comes_back or end.attracts or station.is_critical):
+                self.refuted.append((station.value, f"equilibrium of '{end.community.name}'"))
 
     def _confirm_cycles(self) -> None:
         """Simulate from beside the middle of every stretch on which a family is called stable."""
@@ -99,8 +108,7 @@ class SimulatedAudit:
         for low, high in counted(stations.cycles.stable_spans(), "confirming", "stable cycles"):
             station = stations.visit((low + high) / 2)
             for orbit in stations.cycles.at(station.value, stable_only=True):
-                # So narrow a stretch has no middle that can be told from its ends.
-                if high - low > 1e-7 * stations.width and self._is_left(station, orbit):
+                if high - low > _HAIR * stations.width and self._is_left(station, orbit):
                     self.refuted.append((station.value, f"cycle of '{orbit.community.name}'"))
 
     def _is_left(self, station: Station, orbit: Orbit) -> bool:
@@ -112,7 +120,8 @@ class SimulatedAudit:
             end = station.start(flow.outward(np.maximum(point + push * way, flow.floors), signs))
             if end is None or end.kind == "undecided":
                 return False
-            if end.kind == "cycle" and self.stations.orbit_of(station, end) is orbit:
+            is_alike = end.kind == "cycle" and end.community is orbit.community
+            if is_alike and lies_on(orbit, station.value, starts.on(flow, end), end.period):
                 return False
         return True
 
@@ -139,17 +148,15 @@ class SimulatedAudit:
                 [e for e in ends if e.kind == "cycle" and not is_shown(stations, station, e)]
                 for station, ends in zip(row, own, strict=True)
             ]
-            for is_loose, group in groupby(range(len(row)), lambda i, loose=loose: bool(loose[i])):  # type: ignore[misc]
-                places = list(group)
-                around = own[max(places[0] - 1, 0) : places[-1] + 2]
-                width = row[places[-1]].value - row[places[0]].value
-                is_window = width < WINDOW * stations.width and any(
-                    end.kind in IRREGULAR for ends in around for end in ends
-                )
-                members = [(row[i], end) for i in places for end in loose[i]]
-                tried = sum(end in self._seeded for _, end in members)
-                if is_loose and not is_window and tried < min(2, len(members)):
-                    runs.append((width, [each for each in members if each[1] not in self._seeded]))
+            for first, last in runs_of([i for i, ends in enumerate(loose) if ends]):
+                around = own[max(first - 1, 0) : last + 2]
+                width = row[last].value - row[first].value
+                is_amid_chaos = any(end.kind in IRREGULAR for ends in around for end in ends)
+                members = [(row[i], end) for i in range(first, last + 1) for end in loose[i]]
+                fresh = [each for each in members if each[1] not in self._seeded]
+                is_hopeless = not fresh or len(members) - len(fresh) >= _TRIES
+                if not (is_hopeless or (is_amid_chaos and width < WINDOW * stations.width)):
+                    runs.append((width, fresh))
         if not runs:
             return None
         members = max(runs, key=lambda run: run[0])[1]
@@ -171,7 +178,7 @@ class SimulatedAudit:
             for lower, upper in pairwise(stations.all)
             if any(low < upper.value and lower.value < high for low, high in spans)
         ]
-        spacing = max(sum(b - a for a, b in gaps) / VALUES, 10 * BRACKET * stations.width / 2)
+        spacing = max(sum(b - a for a, b in gaps) / VALUES, 5 * BRACKET * stations.width)
         values = [
             value
             for low, high in gaps
@@ -187,15 +194,17 @@ class SimulatedAudit:
 
     def _bracket_ends(self) -> None:
         """Halve the interval at each end of a stretch, and watch chaos for long at a crisis."""
-        stations, stuck = self.stations, set()
-        for _ in range(_MOST_BRACKETING // 10):
+        stations = self.stations
+        tried: set[float] = set()
+        for _ in range(_MOST_HALVINGS):
             sides = [
                 (each, inner, outer)
                 for each in stretches_of(stations)
                 if each.kind in (*IRREGULAR, "heteroclinic", "unbounded")
                 for inner, outer in ((each.low, each.below), (each.high, each.above))
             ]
-            if not any([self._narrow(*side, stuck) for side in sides]):  # noqa: C419
+            moved = [self._narrow(*side, tried) for side in sides]
+            if not any(moved):
                 return
 
     def _narrow(self, stretch: Stretch, inner: Station, outer: Station, tried: set[float]) -> bool:

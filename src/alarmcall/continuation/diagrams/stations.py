@@ -14,6 +14,7 @@ from alarmcall.continuation.attractors.census import Census
 from alarmcall.continuation.attractors.fates import BRISK, NO_VALUE, Patience
 from alarmcall.continuation.attractors.flow import Flow
 from alarmcall.continuation.attractors.landscape import landscape_of
+from alarmcall.continuation.attractors.shooting import close_cycle
 from alarmcall.continuation.branches.tracing import Traced
 from alarmcall.continuation.cycles.collection import Cycles
 from alarmcall.continuation.cycles.orbits import Orbit
@@ -32,6 +33,7 @@ _RANDOM_STARTS, _MOST_EXPLORED = 10, 40
 _INTERPOLATED = 1.0
 # An attractor at the next value is the same one if its range has moved by less than this share.
 _ALIKE = 0.2
+_MOST_STEPS_IN_A_TURN = 200_000
 
 
 @dataclass(eq=False)
@@ -48,7 +50,7 @@ class Station:
     carried: set[tuple[Attractor, float]] = field(default_factory=set)
     #: The chaos that has outlasted a long watch.
     lasting: set[Attractor] = field(default_factory=set)
-    _listed: tuple[int, list[Attractor]] = (-1, [])
+    _listed: tuple[tuple[int, ...], list[Attractor]] = ((), [])
 
     @property
     def flow(self) -> Flow:
@@ -57,18 +59,28 @@ class Station:
     @property
     def attractors(self) -> list[Attractor]:
         """What attracts, without the doubts that a special point explains."""
-        if self._listed[0] != self.census.followed:
+        progress = (self.census.followed, len(self.census.land.known))
+        if self._listed[0] != progress:
             found = self.census.attractors()
             if self.is_critical:
                 found = [each for each in found if each.kind != "undecided"]
             # Starts that the equations cannot follow say nothing against the other ends.
             found = [each for each in found if each.note != NO_VALUE] or found
-            self._listed = (self.census.followed, found)
+            self._listed = (progress, found)
         return self._listed[1]
 
     def start(self, state: np.ndarray) -> Attractor | None:
         """Follow a state, with a trace of every species that it lacks."""
         return self.census.follow(starts.with_traces(self.flow, state))
+
+    def shoot(self, orbit: Orbit) -> None:
+        """Add a family's orbit, closed anew by integration and judged by its own multipliers."""
+        start = (*self.flow.inward(state_on(orbit)), orbit.community)
+        cycle = close_cycle(self.flow, *start, orbit.period, _MOST_STEPS_IN_A_TURN)
+        if cycle is None:
+            self.start(state_on(orbit))
+        else:
+            self.census.land.keep(cycle)
 
     def watch_longer(self, chaos: Attractor) -> bool:
         """Follow chaos for long. Say whether it lasts, and forget it if it does not."""
@@ -92,6 +104,7 @@ class Stations:
     cycles: Cycles
     rng: np.random.Generator
     all: list[Station] = field(default_factory=list)
+    _orbits: dict[Attractor, Orbit] = field(default_factory=dict)
 
     @property
     def ends(self) -> tuple[float, float]:
@@ -112,10 +125,11 @@ class Stations:
         station = known or self._opened(value)
         if known is None:
             insort(self.all, station, key=lambda each: each.value)
+            for orbit in self.cycles.at(value, stable_only=True):
+                station.shoot(orbit)
             place = self.all.index(station)
             for neighbour in self.all[max(place - 1, 0) : place] + self.all[place + 1 : place + 2]:
                 self.carry(neighbour, station)
-            self._start_on_families(station)
             station.census.follow_all(starts.scattered(station.census.land, self.rng, scatter))
         if (search or not station.attractors) and not station.is_searched:
             station.is_searched = True
@@ -152,8 +166,13 @@ class Stations:
 
     def orbit_of(self, station: Station, cycle: Attractor) -> Orbit | None:
         """The orbit of a family that a simulated cycle is, if any."""
-        state = starts.on(station.flow, cycle)
-        return self.cycles.find(cycle.community, station.value, state, cycle.period)
+        if cycle not in self._orbits:
+            state = starts.on(station.flow, cycle)
+            orbit = self.cycles.find(cycle.community, station.value, state, cycle.period)
+            if orbit is None:
+                return None
+            self._orbits[cycle] = orbit
+        return self._orbits[cycle]
 
     def guesses(self, value: float, *, stable: bool) -> Iterator[tuple[Community, np.ndarray]]:
         """Where the branches cross a value: those that are stable there, or the others."""
@@ -172,12 +191,6 @@ class Stations:
         is_critical = bool(np.abs(self.marks() - value).min() < CRITICAL * self.width)
         census = Census(land, _CRITICAL_PATIENCE if is_critical else BRISK, _MOST_EXPLORED)
         return Station(value, census, on_branches, is_critical)
-
-    def _start_on_families(self, station: Station) -> None:
-        for orbit in self.cycles.at(station.value, stable_only=True):
-            cycles = [each for each in station.attractors if each.kind == "cycle"]
-            if not any(self.orbit_of(station, each) is orbit for each in cycles):
-                station.start(state_on(orbit))
 
     def _landmarks(self, value: float) -> np.ndarray:
         """The equilibria near a value, and each state's middling size over the whole diagram."""

@@ -60,7 +60,7 @@ def stretches_of(stations: Stations) -> list[Stretch]:
         )
         widest = WINDOW * stations.width if kind in IRREGULAR else 0.0
         joins = partial(_is_window, row, community, {*cycles, *doubts}, widest)
-        for first, last in _runs(sorted(own), joins):
+        for first, last in runs_of(sorted(own), joins):
             # A doubt at the edge of chaos widens the bracket of its end.
             below, above = first - 1, last + 1
             while below > 0 and below in doubts:
@@ -110,11 +110,13 @@ def _is_window(
     return loose.issuperset(between) or (persists and row[after].value - row[before].value < widest)
 
 
-def _runs(places: list[int], joins: Callable[[int, int], bool]) -> list[tuple[int, int]]:
+def runs_of(
+    places: list[int], joins: Callable[[int, int], bool] | None = None
+) -> list[tuple[int, int]]:
     """The first and the last of each run of places that are neighbours, or are joined."""
     runs: list[tuple[int, int]] = []
     for place in places:
-        if runs and (place == runs[-1][1] + 1 or joins(runs[-1][1], place)):
+        if runs and (place == runs[-1][1] + 1 or (joins and joins(runs[-1][1], place))):
             runs[-1] = (runs[-1][0], place)
         else:
             runs.append((place, place))
