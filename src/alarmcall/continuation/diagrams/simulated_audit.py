@@ -121,7 +121,7 @@ class SimulatedAudit:
             if end is None or end.kind == "undecided":
                 return False
             is_alike = end.kind == "cycle" and end.community is orbit.community
-            if is_alike and lies_on(orbit, station.value, starts.on(flow, end), end.period):
+            if is_alike and lies_on(orbit, starts.on(flow, end), end.period):
                 return False
         return True
 
