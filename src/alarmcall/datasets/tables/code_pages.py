@@ -4,6 +4,7 @@ A file that is not Unicode does not say what it is. It is read as Western Europe
 and each label is then held against the ways in which Western languages use their letters.
 """
 
+import codecs
 import re
 import unicodedata
 import warnings
@@ -25,7 +26,7 @@ _RIVALS = {
 _OPTION = "--encoding (in Python, read_table's encoding)"
 _GUESSED = "code_page_guessed_for"
 # Five bytes mean nothing in Windows-1252. They are kept, to show the other readings.
-_UNDEFINED = {0xDC00 + byte: byte for byte in (0x81, 0x8D, 0x8F, 0x90, 0x9D)}
+_CHARACTERS = "".join(bytes([byte]).decode(_WESTERN, "ignore") or chr(byte) for byte in range(256))
 
 _LETTER, _VOWEL = r"[a-zß-öø-ÿ]", "[aeiouáéíóú]"
 # These mean the same in Central Europe, or stand where its languages would not put them.
@@ -74,7 +75,7 @@ def decode(raw: bytes, encoding: str | None) -> tuple[str, bool]:
                 f"whole file has another encoding, name it with {_OPTION}"
             ) from None
         else:
-            text, guessed = raw.decode(_WESTERN, "surrogateescape").translate(_UNDEFINED), True
+            text, guessed = codecs.charmap_decode(raw, "strict", _CHARACTERS)[0], True
     if "\0" in text:
         raise InputError("it is not a text file or a workbook. Save it as CSV, in UTF-8")
     text = text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
@@ -130,5 +131,4 @@ def _has_letters_beyond(label: str, *usages: re.Pattern[str]) -> bool:
 
 
 def _read_as(label: str, page: str) -> str:
-    raw = label.translate({byte: code for code, byte in _UNDEFINED.items()})
-    return shorten(raw.encode(_WESTERN, "surrogateescape").decode(page, "replace"), 30)
+    return shorten(bytes(map(_CHARACTERS.index, label)).decode(page, "replace"), 30)

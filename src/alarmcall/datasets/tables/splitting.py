@@ -24,7 +24,8 @@ _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
 _NETLOGO_HINT = re.compile(r'"?(?:min-pxcor|\[run number\])"? *([,;\t|])')
 
 
-@dataclass(frozen=True, slots=True)
+# Not frozen, because that would add a tenth to the time of reading a table.
+@dataclass(slots=True)
 class Row:
     """The cells that begin on one line. ``spaced`` says that they are punctuated like prose."""
 
@@ -74,18 +75,16 @@ def _split(lines: list[str], separator: str) -> Iterator[Row]:
                 yield Row(number, cells)
         return
     # A stray quotation mark in a comment must not open a cell.
-    source = (line.replace('"', "") if line.startswith("# ") else line for line in lines)
-    reader = csv.reader(
-        (line + "\n" for line in source), delimiter=separator, skipinitialspace=True
-    )
-    start = 1
+    source = ((line.replace('"', "") if line[:2] == "# " else line) + "\n" for line in lines)
+    reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
+    start, spaced = 1, f"{separator} "
     try:
         for raw in reader:
             if reader.line_num > start:
                 _check_quotes(raw, start, separator, at_end=reader.line_num == len(lines))
             cells = [cell.strip(BLANKS) for cell in raw]
             if any(cells):
-                yield Row(start, cells, f"{separator} " in lines[start - 1])
+                yield Row(start, cells, spaced in lines[start - 1])
             start = reader.line_num + 1
     except csv.Error:
         raise InputError(
