@@ -79,3 +79,11 @@ def test_a_map_of_three_competitors_is_exact():
     # May and Leonard (1975): all three coexist where a + b < 2.
     together = found.stable_count.sel(community="x + y + z") == 1
     assert (together == (found.a + found.b < 2)).all()
+
+
+def test_two_consumers_of_one_resource_coexist_at_one_value_only():
+    web = {"R": "R*(1 - R - A - B)", "A": "A*(R - m)", "B": "B*(R - 0.3)"}
+    result = ac.diagram(ac.Model(web, {"m": 1}), {"m": (0.1, 0.9)})
+    assert result.attrs["complete"] and result.attrs["method"] == "exact"
+    together = (result.density.values > 0).all(axis=1)
+    assert together.any() and result.parameter.values[together] == pytest.approx(0.3)

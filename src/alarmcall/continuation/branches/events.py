@@ -178,9 +178,9 @@ def _turns_back(curve: Curve, position: float, level: float, folds: list[float])
         offsets = (offsets + length / 2) % length - length / 2
     # Stay nearer than any fold, and far enough off for the difference to be more than rounding.
     clear = min((abs(fold - position) for fold in folds), default=np.inf)
-    offsets = np.append(
-        offsets[np.abs(rises) > _CLEAR_RISE * max(1, abs(level))], [-np.inf, np.inf]
-    )
+    # Points beside a crossing are the least exact, so more is asked if the curve has more to give.
+    least = np.clip(np.abs(rises).max() / 10, _CLEAR_RISE, 100 * _CLEAR_RISE) * max(1, abs(level))
+    offsets = np.append(offsets[np.abs(rises) > least], [-np.inf, np.inf])
     nearest = [offsets[offsets < 0].max(), offsets[offsets > 0].min()]
     if curve.upright or not np.isfinite(nearest).all():
         return False

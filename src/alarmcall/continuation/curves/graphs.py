@@ -9,6 +9,7 @@ from alarmcall.continuation.chart import Charted
 from alarmcall.continuation.curves.following import MAX_POINTS, STEP, STRAIGHT
 from alarmcall.continuation.curves.geometry import Curve, orient, unit
 from alarmcall.continuation.equations import solve
+from alarmcall.continuation.tolerances import SAME
 
 # Each round cuts a step that is too long into at most this many, since most of it may lie outside.
 _MOST_PIECES = 8
@@ -18,13 +19,16 @@ _MAX_ROUNDS = 30
 def graph_through(problem: Charted, start: np.ndarray) -> Curve | None:
     """The curve through a point, to the box at both ends; None if an engine had better follow it.
 
-    That is so where the matrix is singular on the curve, as where a continuum crosses it.
+    That is so where the matrix is singular on the curve, as on a continuum or where one crosses,
+    and where the curve is too steep for the parameter's digits.
     """
     chart = problem.chart
     low, high = chart.box[:, -1]
     values = np.linspace(low, high, 2 + int((high - low) / (0.7 * STEP)))
     values = np.sort(np.append(values[np.abs(values - start[-1]) > STEP / 10], start[-1]))
     points = _solved(problem, values)
+    if not np.abs(points[values.searchsorted(start[-1])] - start).max() < SAME:
+        return None
     for _ in range(_MAX_ROUNDS):
         # Keep the run of points around the start, up to the first outside the box on each side.
         outside = np.flatnonzero(~(chart.room(points) > 0))
@@ -32,7 +36,7 @@ def graph_through(problem: Charted, start: np.ndarray) -> Curve | None:
         first = outside[outside < middle].max(initial=0)
         points = points[first : outside[outside > middle].min(initial=len(points)) + 1]
         lengths = np.linalg.norm(np.diff(points, axis=0), axis=1)
-        if not np.isfinite(lengths).all() or not 1 < len(points) < MAX_POINTS:
+        if not ((lengths > 0) & (lengths < np.inf)).all() or not 1 < len(points) < MAX_POINTS:
             return None
         pieces = np.minimum(np.ceil(lengths / STEP), _MOST_PIECES).astype(int)
         if (pieces == 1).all():

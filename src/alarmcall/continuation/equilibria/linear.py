@@ -7,7 +7,7 @@ arithmetic wherever rounding leaves any doubt.
 
 import math
 from collections.abc import Sequence
-from functools import cache, lru_cache
+from functools import cache, lru_cache, reduce
 from typing import Any
 
 import flint
@@ -66,7 +66,7 @@ def rounded_solutions(
 
 
 def linear_critical_values(system: System, community: Community) -> tuple[list[float], bool] | None:
-    """See ``elimination.critical_values``. None if it is not rational in the parameter.
+    """See ``elimination.critical_values``. None if it is not rational, or forms a surface.
 
     By Cramer's rule each state is a ratio of polynomials in the parameter. The equilibrium can
     come or go only where the denominator is zero, or where a state passes a bound.
@@ -75,15 +75,18 @@ def linear_critical_values(system: System, community: Community) -> tuple[list[f
         rows = [_cleared(row) for row in _rows(system, community, None)]
     except NotRational:
         return None
-    determinant, numerators = _cramer([row for row, _ in rows])
-    if determinant.is_zero():
-        return None
+    determinant, numerators, rank = _cramer([row for row, _ in rows])
     low, high = system.limits[:, -1]
 
     def roots(polynomial: Polynomial) -> list[float]:
         return poly.roots_between(polynomial, 2, low, high)
 
     values = roots(determinant) + [value for _, divisor in rows for value in roots(divisor)]
+    if rank < len(rows):
+        # As with more consumers than resources, there is a continuum at some values, or nothing.
+        consistent = reduce(lambda a, b: a.gcd(b), numerators[rank:])
+        values += roots(consistent)
+        return None if consistent.is_zero() else (sorted(set(values)), bool(values))
     shared = determinant
     for numerator, state in zip(numerators, community.states, strict=True):
         shared = shared.gcd(numerator)
@@ -131,27 +134,27 @@ def _cleared(row: list[Ratio]) -> tuple[list[Polynomial], Polynomial]:
     return [top if common.is_one() else top * (common / bottom) for top, bottom in row], common
 
 
-def _cramer(rows: list[list[Polynomial]]) -> tuple[Polynomial, list[Polynomial]]:
-    """Return D and each N for which x = N/D solves b + A·x = 0, given the rows of [A | b].
+def _cramer(rows: list[list[Polynomial]]) -> tuple[Polynomial, list[Polynomial], int]:
+    """Return D and each N for which x = N/D solves b + A·x = 0, and the rank of A.
 
-    This is Bareiss's elimination, in which every division is exact.
+    This is Bareiss's elimination on the rows of [A | b], in which every division is exact. If the
+    rank is short, D is a minor of that rank, and each N after that many must vanish for a solution.
     """
-    previous = poly.ONE
-    for k in range(len(rows)):
-        pivots = [i for i in range(k, len(rows)) if not rows[i][0].is_zero()]
+    previous, rank = poly.ONE, 0
+    for _ in range(len(rows)):
+        # Each column is dropped once it is eliminated, so the next is always the first.
+        pivots = [i for i in range(rank, len(rows)) if not rows[i][0].is_zero()]
         if not pivots:
-            return RING.constant(0), []
-        rows[k], rows[pivots[0]] = rows[pivots[0]], rows[k]
-        # The column that has been eliminated is dropped, so the next is always the first.
-        pivot, *rest = rows[k]
+            rows = [row[1:] for row in rows]
+            continue
+        pivot, *rest = rows.pop(pivots[0])
         rows = [
             [(pivot * a - row[0] * b) / previous for a, b in zip(row[1:], rest, strict=True)]
-            if i != k
-            else rest
-            for i, row in enumerate(rows)
+            for row in rows
         ]
-        previous = pivot
-    return previous, [-row[0] for row in rows]
+        rows.insert(rank, rest)
+        previous, rank = pivot, rank + 1
+    return previous, [-row[0] for row in rows], rank
 
 
 def _exactly(system: System, community: Community, setting: np.ndarray) -> Roots:
