@@ -99,7 +99,7 @@ class Audit:
                 gaps.append(
                     f"{title} the equilibria form a continuum over a range of the parameter: a "
                     "surface, which no branch can show. See 'equilibria' for the continuum. If a "
-                    "quantity is conserved, use it to remove a state."
+                    "quantity other than a weighted sum is conserved, use it to remove a state."
                 )
             missing = atlas.missing(community, np.vstack([each.points for each in found]))
             # An isolated point at the very end of the range has no branch on this side.

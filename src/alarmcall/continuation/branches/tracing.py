@@ -52,22 +52,14 @@ def trace_diagram(
     If the search finds nothing, that is checked by simulating, unless it ``may_be_empty``.
     """
     atlas, audit = Atlas(system, engine), Audit(system, rng)
-    inhabited = counted([c for c in system.communities if c.states], "eliminating", "communities")
-    critical = {community: critical_values(system, community) for community in inhabited}
-    exact = all(found is not None for found in critical.values())
-    many, few = audit.first_values(SETTINGS), audit.first_values(SETTINGS_IF_EXACT)
-    plan = dict.fromkeys(system.communities, few)
-    for community, found in critical.items():
-        plan[community] = np.append(few, audit.between(np.array(found[0]), few)) if found else many
-    seeds = audit.extend(plan, atlas.known)
-    known = np.vstack([system.whole(*pair) for pair in seeds.items()])
-    for community, found in critical.items():
-        if found is None or found[1]:
-            seeds[community] = np.vstack([seeds[community], roam(system, community, known, rng)])
-    gaps, notes = [], list(system.model.notes)
+    seeds, exact = _first_seeds(audit, rng)
+    gaps: list[str] = []
+    notes = list(system.model.notes)
     if not (exact or may_be_empty or any(map(len, seeds.values()))):
-        simulated = simulate_from_starts(system, few[::2, None], rng)
-        seeds = audit.extend(dict.fromkeys(system.communities, few[::2]), known, simulated.visited)
+        values = audit.first_values(SETTINGS_IF_EXACT)[::2]
+        simulated = simulate_from_starts(system, values[:, None], rng)
+        plan = dict.fromkeys(system.communities, values)
+        seeds = audit.extend(plan, atlas.known, simulated.visited)
         # Where rates jump, the state may rest on a threshold, which is searched separately.
         if not any(map(len, seeds.values())) and not thresholds(system.model):
             (gaps if simulated.stay else notes).append(simulated.verdict)
@@ -85,16 +77,7 @@ def trace_diagram(
     branches = cut(system, atlas.tracks, specials)
     notes += audit.notes()
     notes += singular_ends(system, atlas.tracks, {e for each in specials for e in each.events})
-    for branch in branches:
-        inner = range(1, len(branch.points) - 1, max(5, len(branch.points) // 8))
-        modes = spectrum(system, branch.community, branch.points[[0, -1, *inner]])
-        if modes.singular[2:].any():
-            notes.append(singular_note(branch.community))
-        else:
-            # A derivative is lost at an end alone, as where a half-saturation constant is zero.
-            # What is measured there holds for no stretch of the branch.
-            ends = np.array([0, -1])[modes.singular[:2]]
-            branch.specials[ends[branch.specials[ends] == -1]] = JUMP
+    notes += [singular_note(each.community) for each in branches if _is_singular(system, each)]
     if not gaps:
         gaps = audit.gaps(atlas, branches)
         for track in atlas.tracks:
@@ -102,6 +85,40 @@ def trace_diagram(
             gaps, notes = gaps + more_gaps, notes + more_notes
     audited = np.unique(np.concatenate(list(audit.values.values())))
     return Traced(system, _in_order(system, branches), specials, audited, exact, gaps, notes)
+
+
+def _first_seeds(
+    audit: Audit, rng: np.random.Generator
+) -> tuple[dict[Community, np.ndarray], bool]:
+    """Equilibria across the range, and whether they are sure to meet every branch."""
+    system = audit.system
+    inhabited = counted([c for c in system.communities if c.states], "eliminating", "communities")
+    critical = {community: critical_values(system, community) for community in inhabited}
+    exact = all(found is not None for found in critical.values())
+    many, few = audit.first_values(SETTINGS), audit.first_values(SETTINGS_IF_EXACT)
+    plan = dict.fromkeys(system.communities, few)
+    for community, found in critical.items():
+        plan[community] = np.append(few, audit.between(np.array(found[0]), few)) if found else many
+    seeds = audit.extend(plan, np.empty((0, system.size + 1)))
+    known = np.vstack([system.whole(*pair) for pair in seeds.items()])
+    for community, found in critical.items():
+        if found is None or found[1]:
+            seeds[community] = np.vstack([seeds[community], roam(system, community, known, rng)])
+    return seeds, exact
+
+
+def _is_singular(system: System, branch: Branch) -> bool:
+    """Whether the equations have no derivative along a branch.
+
+    They may lack one at an end alone, as where a half-saturation constant is zero. The stability
+    that is measured there holds for no stretch of the branch, so that end is marked as a jump.
+    """
+    inner = range(1, len(branch.points) - 1, max(5, len(branch.points) // 8))
+    singular = spectrum(system, branch.community, branch.points[[0, -1, *inner]]).singular
+    if not (along := bool(singular[2:].any())):
+        ends = np.array([0, -1])[singular[:2]]
+        branch.specials[ends[branch.specials[ends] == -1]] = JUMP
+    return along
 
 
 def _around(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from alarmcall.continuation.chart import Chart
-from alarmcall.continuation.curves.zeros import Zero
+from alarmcall.continuation.curves.locating import Zero
 
 
 @dataclass(frozen=True)

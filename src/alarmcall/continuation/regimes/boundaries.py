@@ -9,8 +9,9 @@ from alarmcall.continuation.chart import Chart
 from alarmcall.continuation.curves.edges import Edges
 from alarmcall.continuation.curves.following import follow
 from alarmcall.continuation.curves.geometry import Curve, null_space, project
+from alarmcall.continuation.curves.locating import Zero
 from alarmcall.continuation.curves.stretches import Stretch, stretches
-from alarmcall.continuation.curves.zeros import Zero, by_place, find_zeros
+from alarmcall.continuation.curves.zeros import by_place, find_zeros
 from alarmcall.continuation.engines.protocol import Engine
 from alarmcall.continuation.regimes.extended import Extended, slope_sizes
 from alarmcall.continuation.stability import spectrum

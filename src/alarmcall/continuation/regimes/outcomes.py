@@ -113,7 +113,7 @@ def head_counts(system: System) -> list[int]:
 
     def multiplying(community: Community) -> set[int]:
         slopes = system.equations(community)(system.probes(community))[1].diagonal(0, 1, 2)
-        return set(compress(community.states, (slopes > 0).any(axis=0)))
+        return set(compress(community.states, np.asarray((slopes > 0).any(axis=0))))
 
     owned = {state for each in system.species for state in each.states}
     permanent = len(multiplying(system.communities[0]) - owned)
