@@ -16,7 +16,8 @@ def bracket_rows(spans: list[Span]) -> list[list[Span]]:
     """A row for each kind and community, the widest first."""
     rows: dict[tuple[str, str], list[Span]] = {}
     for span in spans:
-        if span.kind in _BRACKETED:
+        # What was seen at one value alone has no width to bracket.
+        if span.kind in _BRACKETED and span.low < span.high:
             rows.setdefault((span.kind, span.community), []).append(span)
     widest = sorted(rows.values(), key=lambda row: -sum(each.high - each.low for each in row))
     return widest[:_MOST_ROWS]
