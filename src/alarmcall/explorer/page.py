@@ -79,8 +79,8 @@ class Page:
         self._caption = text_block(paragraphs([_INVITATION]), name="caption")
         self._picture = text_block(name="picture")
         self._save.on_click(self._save_files)
-        self._kind.on_change("active", self._choose_picture)
-        self._until.on_change("value", self._choose_picture)
+        self._kind.on_change("active", lambda attr, old, new: self._choose_picture())
+        self._until.on_change("value", lambda attr, old, new: self._choose_picture())
         document.title = f"{model.name} – alarmcall"
         document.add_root(self._layout())
         # A page that is fetched but never opened computes nothing.
@@ -178,7 +178,7 @@ class Page:
         self._canvas.mark(self._click.x)
         self._choose_picture()
 
-    def _choose_picture(self, *_: object) -> None:
+    def _choose_picture(self) -> None:
         self._until.visible = self._kind.active == 1
         if self._click is None or self._drawn is None:
             return

@@ -19,7 +19,8 @@ _PORTRAIT_GRID = 60
 _TRACE = 0.01
 # A trajectory lasts this many of the times in which a disturbance typically fades or grows.
 _RELAXATIONS = 30.0
-_DOTS_PER_INCH = 110
+# A small figure, so that its lettering can be read in the page's narrow column.
+_INCHES, _DOTS_PER_INCH = (5.6, 3.4), 130
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ def look_closer(subject: Subject, drawn: Drawn, click: Click) -> Picture:
     values, place = {**drawn.setting.values, varied: click.x}, f"{varied} = {written(click.x)}"
     if click.portrait:
         result = alarmcall.portrait(model, parameters=values, grid=_PORTRAIT_GRID)
-        figure = alarmcall.plots.portrait(result)
+        figure = alarmcall.plots.portrait(result).figure
         caption = f"Phase portrait at {place}"
         command = subject.command("portrait", values, "--grid", str(_PORTRAIT_GRID))
     else:
@@ -87,10 +88,11 @@ def look_closer(subject: Subject, drawn: Drawn, click: Click) -> Picture:
         until = click.until or _duration(diagram, click.x)
         values = {name: x for name, x in values.items() if name in model.parameters}
         result = alarmcall.simulate(model, parameters=values, initial=start, until=until)
-        figure = alarmcall.plots.trajectory(result)
+        figure = alarmcall.plots.trajectory(result)[0].figure
         caption = f"Trajectory at {place}"
         words = [*repeated("--initial", start), "--until", written(until)]
         command = subject.command("simulate", values, *words)
+    figure.set_size_inches(_INCHES)
     with tempfile.TemporaryDirectory(prefix="alarmcall-") as folder:
         path = Path(folder, "picture.png")
         alarmcall.plots.save_figure(figure, path, dpi=_DOTS_PER_INCH)

@@ -33,8 +33,9 @@ def main() -> None:
 
     def stop(*_: object) -> None:
         # Unwinding stops the engines. A task may catch this to keep its partial result.
-        stopping.set()
-        raise KeyboardInterrupt
+        if not stopping.is_set():
+            stopping.set()
+            raise KeyboardInterrupt
 
     def send(word: str, content: Any) -> None:
         message = pickle.dumps((word, content))
@@ -46,12 +47,15 @@ def main() -> None:
     signal.signal(signal.SIGINT, stop)
     # The page shows a result's gaps itself.
     warnings.simplefilter("ignore", IncompleteWarning)
-    with contextlib.suppress(KeyboardInterrupt, EOFError, OSError):
-        from alarmcall import diagram  # noqa: F401 (the slow imports, before any task is timed)
+    # The signal may come just as a closed pipe is being dealt with.
+    with contextlib.suppress(KeyboardInterrupt):
+        with contextlib.suppress(EOFError, OSError):
+            from alarmcall import diagram  # noqa: F401 (the slow imports, before a task is timed)
 
-        send("ready", None)
-        while not stopping.is_set():
-            _carry_out(pickle.load(sys.stdin.buffer), send)
+            send("ready", None)
+            while not stopping.is_set():
+                _carry_out(pickle.load(sys.stdin.buffer), send)
+        stopping.set()
     with contextlib.suppress(OSError):
         channel.close()
 

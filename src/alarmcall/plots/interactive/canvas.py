@@ -20,6 +20,7 @@ from bokeh.models import (
     HoverTool,
     InlineStyleSheet,
     Range1d,
+    Spacer,
     Span,
 )
 from bokeh.plotting import figure
@@ -37,6 +38,16 @@ const width = numbers[0].length / texts[0].length / 2
 const at = 2 * width * value + Number(format)
 const [least, greatest] = [at, at + width].map(i => Number(numbers[0][i].toPrecision(6)))
 return isNaN(least) ? "–" : least == greatest ? `${least}` : `${least} to ${greatest}`
+"""
+# A label that would lie on an earlier one is left out, until zooming makes room for it.
+_UNCROWDED = """
+const shares = (values, {start, end}, log) => {
+    const scale = log ? Math.log : Number
+    return Array.from(values, value => scale(value) / (scale(end) - scale(start)))
+}
+const [x, y, kept] = [shares(source.data.x, across, log_x), shares(source.data.y, up, log_y), []]
+const near = (i, j) => Math.abs(x[i] - x[j]) < 0.06 && Math.abs(y[i] - y[j]) < 0.09
+return x.map((_, i) => !kept.some(j => near(i, j)) && kept.push(i) > 0)
 """
 # In pixels: the height of one panel, of two, and of each of more.
 _HEIGHTS = (460, 260, 220)
@@ -56,7 +67,7 @@ class Canvas:
             inline=True, stylesheets=[self._samples], sizing_mode="stretch_width", name="switches"
         )
         self._keys, self._remarks = legend.text_block(), legend.text_block(name="remarks")
-        self._stack = column(sizing_mode="stretch_width")
+        self._stack = column(Spacer(), sizing_mode="stretch_width")
         self._cursor = Span(dimension="height", line_color=GREY, line_width=1)
         self.layout = column(
             self._switches, self._keys, self._stack, self._remarks, sizing_mode="stretch_width"
@@ -95,14 +106,14 @@ class Canvas:
             for _ in scene.panels
         ]
         shown = CustomJSFilter(args={"switches": self._switches}, code=_SHOWN)
-        refilter = CustomJS(args={"shown": shown}, code="shown.change.emit()")
-        self._switches.js_property_callbacks = {"change:active": [refilter]}
+        self._switches.js_property_callbacks = {"change:active": [_refilter(shown)]}
         self._figures = [
             self._figure(scene, panel, across, _HEIGHTS[min(count, 3) - 1])
             for panel in scene.panels
         ]
-        for plot, sources in zip(self._figures, self._sources, strict=True):
+        for panel, plot, sources in zip(scene.panels, self._figures, self._sources, strict=True):
             answering = _draw_layers(plot, sources, shown)
+            _draw_labels(plot, sources["points"], scene.x, panel.y)
             plot.add_tools(*self._hovers(scene, answering))
         self._stack.children = self._figures
 
@@ -140,8 +151,7 @@ class Canvas:
         numbers = [(name, f"@row{{{i}}}") for i, name in enumerate(scene.facts.names)]
         pointer = list(zip(scene.facts.names, ("$x", "$y"), strict=False))
         boxes = {
-            "targets": ("horizontal", numbers),
-            "points": ("above", []),
+            "targets": ("above", numbers),
             "dots": ("below", numbers),
             "cells": ("below", pointer),
         }
@@ -151,6 +161,8 @@ class Canvas:
                 tooltips=text + rows,
                 formatters=reader,
                 attachment=side,
+                # Special points come first among the facts, so they win over their branches.
+                sort_by="row",
                 limit=1,
                 line_policy="interp",
                 point_policy="follow_mouse",
@@ -210,7 +222,22 @@ def _draw_layers(plot: Any, sources: dict[str, Any], shown: CustomJSFilter) -> d
             **of("points"),
         ),
     ]
-    plot.text(
-        "x", "y", "label", x_offset=6, y_offset=-4, text_font_size="11px", source=sources["points"]
-    )
     return {each.name: each for each in drawn}
+
+
+def _draw_labels(plot: Any, source: ColumnDataSource, x: Axis, y: Axis) -> None:
+    axes = {
+        "across": plot.x_range,
+        "up": plot.y_range,
+        "log_x": bool(x.floor),
+        "log_y": bool(y.floor),
+    }
+    room = CustomJSFilter(args=axes, code=_UNCROWDED)
+    for limits in (plot.x_range, plot.y_range):
+        limits.js_on_change("end", _refilter(room))
+    look = {"x_offset": 6, "y_offset": -4, "text_font_size": "11px"}
+    plot.text("x", "y", "label", source=source, view=CDSView(filter=room), name="labels", **look)
+
+
+def _refilter(chooser: CustomJSFilter) -> CustomJS:
+    return CustomJS(args={"chooser": chooser}, code="chooser.change.emit()")

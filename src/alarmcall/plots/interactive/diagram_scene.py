@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from alarmcall.plots.diagram_layers import Layers, Line, drawn_states, layers, log_axes
+from alarmcall.plots.diagram_layers import Band, Layers, Line, drawn_states, layers, log_axes
 from alarmcall.plots.diagram_view import NEVER_STABLE, View, looks, view_of
 from alarmcall.plots.interactive.scenes import ALWAYS, Axis, Facts, Key, Panel, Scene, point_keys
 from alarmcall.plots.palette import SHADES, Look, kind_name
-from alarmcall.plots.persistence import looked_for
+from alarmcall.plots.persistence import looked_for, threshold
 
 # The width in pixels and the dashes of a line, by whether it is stable.
 _EQUILIBRIUM = {True: (3.0, ()), False: (1.5, (3.5, 2.2))}
@@ -41,7 +41,7 @@ def diagram_scene(
         drawn = layers(view, state)
         panels.append(painter.panel(drawn, _vertical(state, drawn.extent, "y" in log)))
         kinds += result.special_kind.values[drawn.specials].tolist()
-    notes = [*result.attrs["notes"].splitlines(), looked_for(result)]
+    notes = [*_irregular(view), *result.attrs["notes"].splitlines(), looked_for(result)]
     notes += [
         f"On the logarithmic axis of {each.y.name}, values below {each.y.floor:g}, and zero, are "
         "drawn at that value."
@@ -57,6 +57,15 @@ def diagram_scene(
         gaps=result.attrs["gaps"].splitlines(),
         notes=[note for note in notes if note],
     )
+
+
+def _irregular(view: View) -> list[str]:
+    """Say where there is chaos and the like, which the printed figure marks with brackets."""
+    stretches: dict[str, list[str]] = {}
+    for each in (span for span in view.spans if span.kind in ("chaos", "torus", "heteroclinic")):
+        title = f"{each.community}: {each.kind} for {view.result.attrs['varied']} from about"
+        stretches.setdefault(title, []).append(f"{each.low:.5g} to {each.high:.5g}")
+    return [f"{title} {', '.join(ends)}." for title, ends in stretches.items()]
 
 
 def _vertical(state: str, values: np.ndarray, logarithmic: bool) -> Axis:
@@ -96,10 +105,8 @@ class _Painter:
         for least, greatest in drawn.cycles:
             for line in (least, greatest):
                 self._line(panel, line, _CYCLE, self.first["orbit"] + np.asarray(line.rows))
-            if least.stable:
-                xs = self.x.place(np.append(least.x, least.x[::-1]))
-                ys = y.place(np.append(least.y, greatest.y[::-1]))
-                panel.add("bands", 1, xs=[xs], ys=[ys], **self._owner(least.community))
+        for band in drawn.bands:
+            self._band(panel, band)
         for cloud in drawn.clouds:
             places = {"x": self.x.place(cloud.x), "y": y.place(cloud.y)}
             rows = self.first["attractor"] + cloud.rows
@@ -112,6 +119,16 @@ class _Painter:
             self.first["special"] + drawn.specials,
         )
         return panel
+
+    def _band(self, panel: Panel, band: Band) -> None:
+        if band.kind == "equilibrium":
+            row = self.facts.add([f"{band.community}: at rest, found by simulation"])
+            line = Line(band.x, band.greatest, band.community, True)
+            self._line(panel, line, _EQUILIBRIUM, np.full(len(band.x), row))
+            return
+        xs = self.x.place(np.append(band.x, band.x[::-1]))
+        ys = panel.y.place(np.append(band.least, band.greatest[::-1]))
+        panel.add("bands", 1, xs=[xs], ys=[ys], **self._owner(band.community))
 
     def _owner(self, community: str) -> dict[str, int | str]:
         look = self.looks.get(community)
@@ -147,7 +164,10 @@ def _add_facts(facts: Facts, result: xr.Dataset) -> dict[str, int]:
     rows = zip(*map(column, ("special_community", "special_kind", "special_label")), strict=True)
     specials = [f"{community}: {kind_name(kind)} {label}" for community, kind, label in rows]
     first = {"special": facts.add(specials, beside("special_parameter", "special_density"))}
-    names = column("branch_community")
+    names = [
+        name + ", held on a threshold" * bool(threshold(result, branch))
+        for branch, name in enumerate(column("branch_community"))
+    ]
     rows = zip(*map(column, ("point_branch", "stable", "point_special")), strict=True)
     texts = [
         specials[special] if special >= 0 else f"{names[branch]}: {stability(flag)} equilibrium"
@@ -172,8 +192,8 @@ def _line_keys(view: View) -> list[Key]:
     result, keys = view.result, [Key("stable equilibrium", "black", "solid")]
     if not view.stable_only:
         keys.append(Key("unstable equilibrium", "black", "dashed"))
-    if result.sizes.get("orbit") and result.orbit_stable.any():
-        keys.append(Key("range of a stable cycle", "#E3E3E3", "area"))
+    if any(each.kind not in ("equilibrium", *SHADES) for each in view.spans):
+        keys.append(Key("range of an oscillation that attracts", "#E3E3E3", "area"))
     if result.sizes.get("orbit") and not view.stable_only:
         keys.append(Key("unstable cycle", "black", "dotted"))
     if result.sizes.get("extreme"):

@@ -21,8 +21,6 @@ def map_scene(result: xr.Dataset) -> Scene:
     names, ranges = result.varied.values.tolist(), result["range"].values.tolist()
     x, y = (Axis(name, *ends) for name, ends in zip(names, ranges, strict=True))
     panel, facts = Panel(y), Facts([*names, *result.state.values.tolist()])
-    switches = _add_cells(result, panel, facts)
-    _add_curves(result, panel, facts, switches)
     kinds, labels = result.special_kind.values.tolist(), result.special_label.values.tolist()
     rows = zip(result.special_community.values, kinds, labels, strict=True)
     first = facts.add(
@@ -31,6 +29,8 @@ def map_scene(result: xr.Dataset) -> Scene:
     )
     across, up = result.special_parameter.values.T
     panel.add_points(across, up, kinds, labels, first + np.arange(len(kinds)))
+    switches = _add_cells(result, panel, facts)
+    _add_curves(result, panel, facts, switches)
     keys = point_keys(kinds)
     if result.unexplained.any():
         across, up = unexplained_cells(result)

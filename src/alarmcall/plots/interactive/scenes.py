@@ -24,7 +24,7 @@ LAYERS = {
     "badges": ("key", "x", "y", "colour", "symbol"),
     # Unseen and broad, so that the pointer need not be exactly on a line.
     "targets": ("key", "x0", "y0", "x1", "y1", "row"),
-    "points": ("key", "x", "y", "symbol", "colour", "label", "row"),
+    "points": ("key", "x", "y", "symbol", "colour", "label"),
 }
 
 
@@ -76,8 +76,9 @@ class Panel:
         """Add special points."""
         symbols = [symbol_of(kind) for kind in kinds]
         colours = [face_of(kind) for kind in kinds]
-        columns = {"symbol": symbols, "colour": colours, "label": labels, "row": rows}
+        columns = {"symbol": symbols, "colour": colours, "label": labels}
         self.add("points", len(kinds), key=ALWAYS, x=x, y=y, **columns)
+        self.add("targets", len(kinds), key=ALWAYS, x0=x, y0=y, x1=x, y1=y, row=rows)
 
 
 class Facts:
