@@ -7,12 +7,14 @@ import contextlib
 import json
 import math
 import os
+import re
 import shutil
 import subprocess
 import sys
 import tempfile
 import time
 import traceback
+import urllib.request
 from pathlib import Path
 
 import alarmcall
@@ -34,7 +36,7 @@ m = 0.5
 
 
 def printed(line, **variables):
-    command, env = [*COMMAND, *line.split()], os.environ | variables
+    command, env = [*COMMAND, *line.split()], os.environ | {"ALARMCALL_PROGRESS": "0"} | variables
     return subprocess.check_output(command, env=env, text=True, timeout=900)
 
 
@@ -110,6 +112,21 @@ def check_tipping():
         "--set p_random=0 --plot t.png -o t.nc"
     )
     assert "fold" in [each["kind"] for each in found["special_points"]]
+
+
+def check_explore():
+    printed("diagram single-species --vary p=0:3 --plot d.html")
+    assert "Bokeh" in Path("d.html").read_text(encoding="utf-8")
+    command = [*COMMAND, "explore", "single-species", "--vary", "p=0:3", "--no-browser"]
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            address = re.search(r"http://127\.0\.0\.1:\S+", server.stdout.readline())[0]
+            with direct.open(address, timeout=300) as page:
+                assert b"Bokeh" in page.read()
+        finally:
+            server.terminate()
+    assert server.returncode == 0
 
 
 def check_show():
