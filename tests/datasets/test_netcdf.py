@@ -3,6 +3,7 @@
 import errno
 import os
 import pickle
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -161,3 +162,41 @@ def test_a_file_claims_only_its_own_conventions(tmp_path):
     with netCDF4.Dataset(tmp_path / "a") as raw:
         assert raw.Conventions == "alarmcall-1"
         assert "_FillValue" not in raw["time"].ncattrs()
+
+
+@pytest.mark.skipif(sys.platform != "linux" or not shutil.which("gcc"), reason="replaces flock")
+def test_disks_that_refuse_to_lock(tmp_path, monkeypatch):
+    (tmp_path / "flock.c").write_text(
+        """
+#include <errno.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+int flock(int file, int how) {
+    char link[64], path[4096] = "";
+    sprintf(link, "/proc/self/fd/%d", file);
+    readlink(link, path, sizeof path - 1);
+    errno = ENOLCK;
+    return strstr(path, "/network/") ? -1 : 0;
+}"""
+    )
+    subprocess.run(["gcc", "-shared", "-fPIC", "flock.c", "-o", "flock.so"], cwd=tmp_path)
+    (tmp_path / "network").mkdir()
+    monkeypatch.setenv("LD_PRELOAD", str(tmp_path / "flock.so"))
+    monkeypatch.delenv("HDF5_USE_FILE_LOCKING", raising=False)
+    done = python(
+        """
+import tempfile, xarray as xr, alarmcall
+
+alarmcall.save(result := xr.Dataset({"v": 7}), "a.nc")
+print(alarmcall.load("a.nc").v.item())
+tempfile.tempdir = "."
+for attempt in (lambda: alarmcall.save(result, "b.nc"), lambda: alarmcall.load("a.nc")):
+    try:
+        attempt()
+    except alarmcall.AlarmcallError as error:
+        print("HDF5_USE_FILE_LOCKING" in str(error))
+""",
+        tmp_path / "network",
+    )
+    assert done.stdout.split() == ["7", "True", "True"], done.stderr

@@ -8,12 +8,17 @@ from pathlib import Path
 
 from alarmcall.errors import InputError
 
+NO_LOCKS = (
+    "the netCDF library cannot lock files on this disk or in the temporary folder. Set the "
+    "environment variable HDF5_USE_FILE_LOCKING=FALSE before starting Python"
+)
+
 _WINDOWS = sys.platform == "win32"
 
 
 def needs_detour(file: Path) -> bool:
     """Say whether the library would fail on a file that Python can open."""
-    return not _can_spell(file) or not _can_lock(file)
+    return not _can_spell(file) or not can_lock(file)
 
 
 def detour_folder() -> "tempfile.TemporaryDirectory[str]":
@@ -40,9 +45,9 @@ def _can_spell(path: Path) -> bool:
     return "\\" not in text and text.isprintable()
 
 
-def _can_lock(file: Path) -> bool:
+def can_lock(file: Path) -> bool:
     """HDF5 locks each file that it opens, and forgives only one way of refusing."""
-    if sys.platform == "win32":
+    if sys.platform == "win32" or os.environ.get("HDF5_USE_FILE_LOCKING") in ("FALSE", "0"):
         return True
     import fcntl
 

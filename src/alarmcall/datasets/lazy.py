@@ -10,7 +10,7 @@ from typing import Any
 
 import xarray as xr
 
-from alarmcall.datasets.detours import detour_folder, needs_detour
+from alarmcall.datasets.detours import NO_LOCKS, can_lock, detour_folder, needs_detour
 from alarmcall.datasets.files import PathLike
 from alarmcall.datasets.provenance import FORMAT_VERSION
 from alarmcall.errors import InputError
@@ -31,7 +31,7 @@ def open_lazily(path: PathLike) -> xr.Dataset:
                 file = shutil.copyfile(file, copy)
         except OSError as error:
             raise InputError(f"Cannot read '{path}': {error.strerror}.") from None
-        with LIBRARY_LOCK, naming_damage(path):
+        with LIBRARY_LOCK, naming_damage(path, file):
             opened = xr.open_dataset(
                 file, engine="netcdf4", decode_timedelta=False, cache=False, lock=_ReadLock()
             )
@@ -48,10 +48,13 @@ def open_lazily(path: PathLike) -> xr.Dataset:
 
 
 @contextmanager
-def naming_damage(path: PathLike) -> Iterator[None]:
+def naming_damage(path: PathLike, opened: Path | None = None) -> Iterator[None]:
+    """Explain the library's errors. ``opened`` is the file that it is about to open."""
     try:
         yield
     except (OSError, RuntimeError, ValueError):
+        if opened and not can_lock(opened):
+            raise InputError(f"Cannot read '{path}': {NO_LOCKS}.") from None
         raise InputError(f"'{path}' is not a netCDF file, or it is damaged.") from None
 
 

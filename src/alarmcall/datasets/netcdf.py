@@ -9,7 +9,7 @@ from typing import Any
 
 import xarray as xr
 
-from alarmcall.datasets.detours import detour_folder, needs_detour
+from alarmcall.datasets.detours import NO_LOCKS, can_lock, detour_folder, needs_detour
 from alarmcall.datasets.files import PathLike, atomic_path, check_writable, scratch_beside
 from alarmcall.datasets.lazy import LIBRARY_LOCK, naming_damage, open_lazily
 from alarmcall.errors import AlarmcallError, ComputationError, InputError
@@ -83,6 +83,8 @@ def _written_at(scratch: Path) -> Iterator[Path]:
                 with open(reachable, "ab") as stream:
                     stream.write(os.urandom(_PROBE_BYTES))
                     os.fsync(stream.fileno())
+                if not can_lock(reachable):
+                    raise OSError(NO_LOCKS) from error
             raise
         if reachable != scratch:
             shutil.copyfile(reachable, scratch)
