@@ -15,8 +15,9 @@ from alarmcall.models.communities import Community
 _STEADY_CHAOS = 0.25
 # On a torus, a twin's distance changes by less than this many powers of e in two laps.
 _BOUNDED_GAIN = 5.0
-# The passages of a torus fill a curve: so many of them fall in so many of 200 bins.
-_FEWEST_PASSAGES, _FEWEST_BINS = 300, 50
+# The passages of a torus fill a curve: so many of them fall in so many of 200 bins, and in so
+# many times as many as of 25. The dust at the end of a cascade of doublings gives 3, a curve 8.
+_FEWEST_PASSAGES, _FEWEST_BINS, _FILLING = 600, 50, 4.5
 # The curve of one lap is that of the next, within this share of its width.
 _STEADY_TORUS = 0.01
 # A torus that attracts comes back from a push of this share of its swing.
@@ -65,11 +66,12 @@ def torus_in(
     if len(laps) < 2 or len(community.states) < 3 or len(section.times) < _FEWEST_PASSAGES:
         return None
     before, last = laps[-2:]
-    if max(abs(foldings(before)), abs(foldings(last))) > _BOUNDED_GAIN:
+    if np.abs(np.cumsum([foldings(before), foldings(last)])).max() > _BOUNDED_GAIN:
         return None
     points = section.scaled(section.points)
     widest = points[:, np.ptp(points, axis=0).argmax()]
-    if np.count_nonzero(np.histogram(widest, 200)[0]) < _FEWEST_BINS:
+    fine, coarse = (np.count_nonzero(np.histogram(widest, bins)[0]) for bins in (200, 25))
+    if fine < max(_FEWEST_BINS, _FILLING * coarse):
         return None
     if not _same_curve(section, before):
         return None

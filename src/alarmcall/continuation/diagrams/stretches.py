@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import count, takewhile
 
 from alarmcall.continuation.attractors.attractor import Attractor
-from alarmcall.continuation.diagrams.stations import Station, Stations
+from alarmcall.continuation.diagrams.stations import CRITICAL, Station, Stations
 from alarmcall.models.communities import Community
 
 IRREGULAR = ("chaos", "torus")
@@ -72,6 +73,11 @@ def stretches_of(stations: Stations) -> list[Stretch]:
             windows = [
                 (row[i], end) for i in within for end in cycles.pop(i, []) + doubts.pop(i, [])
             ]
+            # The last cycles of a cascade of doublings belong to the chaos that they lead to.
+            for start, way in ((below, -1), (above, 1)):
+                tail = list(takewhile(cycles.__contains__, count(start, way)))
+                if tail and abs(row[tail[-1]].value - row[start].value) < CRITICAL * stations.width:
+                    windows += [(row[i], end) for i in tail for end in cycles.pop(i)]
             sides = row[max(below, 0)], row[min(above, len(row) - 1)]
             found.append(Stretch(kind, community, members, row[first], row[last], *sides, windows))
     return sorted(found, key=lambda each: (each.low.value, each.high.value, each.kind))

@@ -20,6 +20,7 @@ from alarmcall.continuation.diagrams.stations import Station, Stations
 from alarmcall.continuation.diagrams.stretches import IRREGULAR, Stretch, stretches_of
 from alarmcall.continuation.engines.protocol import Engine
 from alarmcall.continuation.labelling import variable
+from alarmcall.progress import step
 
 # A gap or a note lists at most so many places.
 _MOST_LISTED = 4
@@ -35,7 +36,7 @@ def with_attractors(
     stations = audit.stations
     try:
         cycles.follow_hopf_points()
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), step("checking the diagram by simulation"):
             audit.run()
     except KeyboardInterrupt:
         reach = f"beyond {name} = {stations.all[-1].value:.7g}" if stations.all else "at all"
