@@ -131,3 +131,18 @@ def test_a_map_of_regimes_says_that_it_lacks_held_states():
 )
 def test_only_true_jumps_are_thresholds(rate, count):
     assert len(thresholds(ac.Model({"N": rate}, {"off": 0}))) == count
+
+
+@pytest.mark.parametrize(
+    ("name", "variable"),
+    [("diagram_threshold", "branch_threshold"), ("equilibria_threshold", "threshold")],
+)
+def test_a_stored_result_with_a_total_and_a_threshold_opens(name, variable, tmp_path):
+    result = ac.load(DATA / "format1" / f"{name}.nc")
+    assert result[variable].values[-1] == "I = 0.2"
+    assert ac.recipe_of(result)["parameters"]["total"] == 1 and result.sizes["mode"] == 1
+    ac.save_csv(result, tmp_path / "table.csv")
+    assert "0.8" in (tmp_path / "table.csv").read_text()
+    if "branch" in result.dims:
+        ac.plots.save_figure(ac.plots.diagram(result), tmp_path / "figure.png", dpi=40)
+        assert (tmp_path / "figure.png").stat().st_size > 1000
