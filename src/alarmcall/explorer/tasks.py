@@ -78,7 +78,7 @@ def look_closer(subject: Subject, drawn: Drawn, click: Click) -> Picture:
     values, place = {**drawn.setting.values, varied: click.x}, f"{varied} = {written(click.x)}"
     if click.portrait:
         result = alarmcall.portrait(model, parameters=values, grid=_PORTRAIT_GRID)
-        figure = alarmcall.plots.portrait(result).figure
+        figure: Any = alarmcall.plots.portrait(result).figure
         caption = f"Phase portrait at {place}"
         command = subject.command("portrait", values, "--grid", str(_PORTRAIT_GRID))
     else:
