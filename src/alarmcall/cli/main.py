@@ -95,6 +95,8 @@ def _prepare_process() -> None:
     os.environ["MPLBACKEND"] = "Agg"
     # Our matrices are tiny, so BLAS threads only get in each other's way.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Results are written aside and renamed, so they need no lock, and some network disks have none.
+    os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
     signal.signal(signal.SIGTERM, _interrupt)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
