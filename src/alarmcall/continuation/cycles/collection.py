@@ -259,6 +259,8 @@ class Cycles:
             for before, orbit, after in zip(orbits, orbits[1:], orbits[2:], strict=False):
                 if orbit.point is None or not (before.stable or after.stable):
                     continue
+                if not any(low <= orbit.parameter <= high for low, high in family.stable_spans()):
+                    continue
                 if orbit.kind == "period-doubling" and family.doublings < MAX_DOUBLINGS:
                     start = partial(starts.from_doubling, orbit)
                     depth = family.doublings + 1

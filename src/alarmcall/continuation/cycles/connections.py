@@ -5,13 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from alarmcall.continuation.branches.special_points import SpecialPoint
 from alarmcall.continuation.cycles.orbits import LOCATED, Orbit
 
-#: The parameter has settled if its estimated limit varies by less than this share of it.
-SETTLED = 5e-7
-#: The same, where the family can be followed no further. The special point records the error.
-ROUGHLY_SETTLED = 1e-4
-
+# The parameter has settled if its estimated limit varies by less than this share of it.
+_SETTLED = 5e-7
+# The same, where the family can be followed no further. The special point records the error.
+_ROUGHLY_SETTLED = 1e-4
+# A family heads for a special point that is within this share of the way left from its limit,
+_HEADING = 0.2
+# and beside which it spends this share of its period.
+_MOSTLY = 0.2
 # The estimates are compared over the orbits in which the period grew by this factor.
 _WINDOW = 1.3
 # A parameter near zero is judged against this share of the range instead of its own size.
@@ -43,23 +47,56 @@ class Connection:
     error: float
 
 
-def connection(orbits: Sequence[Orbit], tolerance: float) -> Connection | None:
-    """The limit that the last orbits of a family approach, if they have settled on one."""
+def connection(
+    orbits: Sequence[Orbit], points: Sequence[SpecialPoint], final: bool = False
+) -> Connection | None:
+    """The limit that the last orbits of a family approach, if they have settled on one.
+
+    ``points`` are the special points of the equilibria. If ``final``, no more orbits can be had,
+    and a rougher estimate is accepted.
+    """
     last = orbits[-1]
     earlier = [i for i, each in enumerate(orbits[:-2]) if each.period * _WINDOW <= last.period]
     if not earlier:
         return None
-    recent = orbits[max(earlier[-1] - 1, 0) :]
+    limit, spread = _limit(orbits[max(earlier[-1] - 1, 0) :])
     low, high = last.field.system.limits[:, -1]
     size = max(abs(last.parameter), _NEAR_ZERO * (high - low))
-    limit, spread = _limit(recent)
-    if not (spread < tolerance * min(size, high - low) and low <= limit <= high):
+    settled = spread < (_ROUGHLY_SETTLED if final else _SETTLED) * min(size, high - low)
+    if not (settled or final):
+        return None
+    reach = max(_HEADING * abs(limit - last.parameter), LOCATED * size)
+    if (point := _bottleneck(last, points, limit, reach)) is not None:
+        limit, spread, settled = float(point.point[-1]), 0.0, True
+    if not (settled and low <= limit <= high):
         return None
     places = _lingering_places(orbits[earlier[-1]], last)
-    if not places:
-        return None
-    kind = "homoclinic" if places == 1 else "heteroclinic"
-    return Connection(kind, limit, max(spread / size, LOCATED))
+    kind = "homoclinic" if places == 1 or point else "heteroclinic"
+    return Connection(kind, limit, max(spread / size, LOCATED)) if places else None
+
+
+def _bottleneck(
+    orbit: Orbit, points: Sequence[SpecialPoint], limit: float, reach: float
+) -> SpecialPoint | None:
+    """The fold or crossing of equilibria that lies on the orbit, within reach of the limit.
+
+    An orbit lingers there because an eigenvalue nears zero, so the family ends exactly there.
+    """
+    near = [p for p in points if p.kind != "hopf" and abs(p.point[-1] - limit) <= reach]
+    swing, own = _swing(orbit), list(orbit.community.states)
+    for point in sorted(near, key=lambda each: abs(each.point[-1] - limit)):
+        distances = np.abs(_samples(orbit, swing)[0] - point.point[own] / swing).max(axis=1)
+        if set(point.community.states) <= set(own) and np.mean(distances < _BESIDE) > _MOSTLY:
+            return point
+    return None
+
+
+def _swing(orbit: Orbit) -> np.ndarray:
+    """How far each of the community's states swings, in the model's units."""
+    field, own = orbit.field, list(orbit.community.states)
+    sizes = np.abs(np.where(field.logarithmic, orbit.highest[own], field.scale))
+    least = _STEADY * min(1.0, orbit.loop.extent.max()) * sizes
+    return np.asarray(np.maximum((orbit.highest - orbit.lowest)[own], least))
 
 
 def _limit(orbits: Sequence[Orbit]) -> tuple[float, float]:
@@ -80,11 +117,7 @@ def _limit(orbits: Sequence[Orbit]) -> tuple[float, float]:
 
 def _lingering_places(earlier: Orbit, later: Orbit) -> int:
     """At how many equilibria the extra time is spent; 0 if the orbit is not stopping at any."""
-    own = list(later.community.states)
-    swing = (later.highest - later.lowest)[own]
-    field = later.field
-    sizes = np.abs(np.where(field.logarithmic, later.highest[own], field.scale))
-    swing = np.maximum(swing, _STEADY * min(1.0, later.loop.extent.max()) * sizes)
+    own, swing = list(later.community.states), _swing(later)
     moved = np.abs([later.highest - earlier.highest, later.lowest - earlier.lowest])[:, own]
     old_points, old_speeds = _samples(earlier, swing)
     points, speeds = _samples(later, swing)

@@ -14,7 +14,7 @@ _MAX_HALVINGS = 22
 _MOVING = 1e-5
 # A multiplier whose angle is this near to 0 or π is real, as one of a double pair may not quite be.
 _REAL = 1e-4
-# A turn at which a multiplier's logarithm is within this of zero is a branch point.
+# At a branch point a multiplier's logarithm is within this of zero.
 _TOUCHING = 1e-4
 # Beside a turn, some multiplier's logarithm is within this of zero.
 _NEAR_ONE = 1.0
@@ -76,7 +76,7 @@ def _named(change: str, orbit: Orbit, first: Orbit, second: Orbit) -> str:
         # At a fold the parameter turns, or in a canard stands still. Else two families cross.
         onward = min(abs(_advance(each)) for each in (first, second)) > _MOVING
         crossing = onward and not _turns(first, second) and len(orbit.exponents) > 1
-        return "cycle-branch-point" if crossing else "cycle-fold"
+        return "cycle-branch-point" if crossing and abs(critical) < _TOUCHING else "cycle-fold"
     if change == "turn":
         # A family that turns with a multiplier touching 1 is passing through a symmetric one.
         return "cycle-branch-point" if abs(critical) < _TOUCHING else "cycle-fold"

@@ -8,7 +8,7 @@ import numpy as np
 
 from alarmcall.continuation.cycles.collocation import NoOrbitError
 from alarmcall.continuation.cycles.field import Field
-from alarmcall.continuation.cycles.orbits import Orbit
+from alarmcall.continuation.cycles.orbits import LOCATED, Orbit
 from alarmcall.continuation.cycles.segments import between
 from alarmcall.models.communities import Community
 
@@ -72,10 +72,10 @@ class Family:
         )
 
     def stable_spans(self) -> list[tuple[float, float]]:
-        """The least and greatest value of the parameter on each stable stretch."""
+        """The least and greatest value of the parameter on each stable stretch that has a width."""
         spans = []
         for stable, pairs in groupby(pairwise(self.orbits), lambda p: p[0].stable or p[1].stable):
             values = [orbit.parameter for pair in pairs for orbit in pair]
-            if stable:
+            if stable and np.ptp(values) > LOCATED * np.abs(values).max():
                 spans.append((min(values), max(values)))
         return spans

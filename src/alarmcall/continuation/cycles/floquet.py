@@ -61,8 +61,7 @@ def resident_exponents(field: Field, loop: Loop) -> np.ndarray | None:
     starts = _across(np.where((stiff | np.roll(stiff, 1))[:, None], tangents[:, 0], rates[:, 0]))
     ends = np.roll(starts, -1, axis=0).mT
     steps, gains = ends @ _transfers(fine, jacobians) @ starts, np.zeros(len(starts))
-    rows = np.flatnonzero(np.abs(matrices[:, 1]).sum(axis=-1).max(axis=-1) > _FROZEN)
-    if len(rows):
+    if len(rows := _too_fast_across(matrices[:, 1])):
         middles = _across(tangents[rows, 1])
         fast, frozen, gain = _frozen(middles.mT @ matrices[rows, 1] @ middles)
         rows, middles = rows[fast], middles[fast]
@@ -151,6 +150,13 @@ def _transfers(loop: Loop, matrices: Matrices) -> np.ndarray:
     jacobians = np.nan_to_num(durations * matrices(_VALUES @ loop.pieces))
     system, size = piece_matrices(jacobians, _VALUES, _SLOPES), jacobians.shape[-1]
     return np.linalg.solve(system[:, :, size:], -system[:, :, :size])[:, -size:]
+
+
+def _too_fast_across(matrices: np.ndarray) -> np.ndarray:
+    """The steps in which a mode grows very fast, or all but the one along the flow decay so."""
+    rows = np.flatnonzero(np.abs(matrices).sum(axis=-1).max(axis=-1) > _FROZEN)
+    rates = np.sort(np.linalg.eigvals(matrices[rows]).real)
+    return rows[(rates[:, -1] > _FROZEN) | (rates[:, -2] < -_FROZEN)]
 
 
 def _frozen(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -8,7 +8,7 @@ import numpy as np
 from alarmcall.continuation.branches.special_points import SpecialPoint
 from alarmcall.continuation.cycles import ends
 from alarmcall.continuation.cycles.collocation import NoOrbitError
-from alarmcall.continuation.cycles.connections import ROUGHLY_SETTLED, SETTLED, connection
+from alarmcall.continuation.cycles.connections import connection
 from alarmcall.continuation.cycles.crossings import special_orbits
 from alarmcall.continuation.cycles.families import Family
 from alarmcall.continuation.cycles.orbits import Orbit, measure
@@ -17,9 +17,11 @@ from alarmcall.continuation.cycles.steps import SHORTEST, longest_step, next_len
 from alarmcall.continuation.cycles.tracer import Tracer
 
 MAX_ORBITS = 1200
-# By default a family stops when its period has grown by this factor. A relaxation cycle can be
-# very slow and still go on.
-_LONGEST = 1000.0
+# By default a family stops when its period has grown by this factor. It is large, since an orbit
+# that nears a saddle with a tiny eigenvalue settles only at a very long period.
+_LONGEST = 1e5
+# A family that fails after its period has grown by this factor has stopped for that reason.
+_VERY_LONG = 1e3
 # A step that fails is tried again this much shorter.
 _RETRY = 0.4
 
@@ -57,8 +59,12 @@ def follow(family: Family, step: float, setting: Setting) -> None:
     end = leg.follow(step)
     if end in ("failed", "period", "unbounded") and ends.is_neutral(leg.orbits, at_least=3):
         end = "neutral"
-    elif end in ("failed", "period") and leg.connect(ROUGHLY_SETTLED):
-        end = "period" if end == "period" and setting.max_period else "infinite period"
+    elif end == "period" and setting.max_period:
+        leg.connect(extend=False)
+    elif end in ("failed", "period") and leg.connect(final=True):
+        end = "infinite period"
+    elif end == "failed" and leg.orbits[-1].period > _VERY_LONG * leg.orbits[0].period:
+        end = "period"
     family.end = end
     _settle_stability(family)
 
@@ -140,7 +146,7 @@ class _Leg:
             return "neutral"
         if ends.is_unbounded(self.orbits[0], last):
             return "unbounded"
-        if setting.max_period is None and self.connect(SETTLED):
+        if setting.max_period is None and self.connect():
             return "infinite period"
         if last.stable:
             self._patience = setting.patience.once_stable
@@ -148,24 +154,22 @@ class _Leg:
             self._patience -= int((last.growths > 0).sum())
         return "unstable" if self._patience < 0 else ""
 
-    def connect(self, tolerance: float) -> bool:
-        """End the family at a homoclinic or heteroclinic point, if it has settled on one."""
-        found = connection(self.orbits, tolerance)
+    def connect(self, final: bool = False, extend: bool = True) -> bool:
+        """End the family at a homoclinic or heteroclinic point, if it has settled on one.
+
+        Where the last orbit is still some way from it, the limit is added, if ``extend``.
+        """
+        found = connection(self.orbits, self._setting.points, final)
         if found is None or ends.is_neutral(self.orbits, at_least=3):
             return False
         last, value = self.orbits[-1], found.parameter
-        for fold in self._setting.points:
-            # A cycle that ends on a saddle-node ends exactly at that fold of the equilibria.
-            near = abs(fold.point[-1] - value) <= 3 * found.error * abs(value)
-            if fold.kind == "fold" and fold.community == last.community and near:
-                value = float(fold.point[-1])
         loop = replace(last.loop, place=last.field.place(value))
         limit = replace(last, loop=loop, parameter=value, period=np.inf, tangent=None)
         marked = limit.marked(found.kind, error=found.error)
-        if abs(value - last.parameter) > found.error * abs(value):
+        if abs(value - last.parameter) <= found.error * abs(value):
+            self._family.orbits[-1] = replace(last, point=marked.point)
+        elif extend:
             self._family.orbits.append(marked)
-        else:
-            self._family.orbits[-1] = replace(last, point=marked.point, stable=False)
         return True
 
 

@@ -12,10 +12,8 @@ import numpy as np
 
 from alarmcall.continuation.cycles.loops import NODES, Loop, Metric
 
-# A tangent whose peak is this many times its mean size is moving a front,
-_SPIKE = 4.0
-# if a moving mesh takes away all but this share of that peak.
-_LEFT = 0.5
+# A fixed mesh serves while a unit step moves no part of an orbit across more pieces than this.
+_PASSING = 15.0
 
 # The weight of the mesh's stretching, against the change in the states.
 _STIFFNESS = 0.1
@@ -37,6 +35,8 @@ class Glide:
     stretch: np.ndarray
     #: The size of both together.
     length: float
+    #: The most pieces of a fixed mesh that some part of the loop would move across.
+    passing: float
 
     @classmethod
     def of(cls, loop: Loop, change: Loop) -> "Glide":
@@ -47,7 +47,7 @@ class Glide:
         rest = replace(change, values=change.values + velocity * at_nodes[..., None])
         stretch = (later - shifts) / loop.widths
         squared = metric.dot(rest, rest) + _STIFFNESS * loop.widths @ stretch**2
-        return cls(loop, rest, stretch, float(np.sqrt(squared)))
+        return cls(loop, rest, stretch, float(np.sqrt(squared)), np.abs(shifts / loop.widths).max())
 
     def by(self, distance: float) -> Loop:
         """The loop after a multiple of the change."""
@@ -58,12 +58,8 @@ class Glide:
 
 def front_glide(loop: Loop, tangent: Loop) -> Glide | None:
     """A unit tangent as a glide, if it moves a sharp front; else a fixed mesh does as well."""
-    weights = Metric.near(loop).weights
-    peak = np.abs(tangent.values * weights).max()
-    if peak < _SPIKE:
-        return None
     glide = Glide.of(loop, tangent)
-    return glide if np.abs(glide.rest.values * weights).max() < _LEFT * peak else None
+    return glide if glide.passing > _PASSING else None
 
 
 def _best_shifts(loop: Loop, velocity: np.ndarray, change: np.ndarray) -> np.ndarray:
