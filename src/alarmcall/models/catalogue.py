@@ -87,11 +87,11 @@ def densities_note(model: Model, listed: Any) -> str:
 
     It is not offered for a state that has bounds, or for a model that starts below zero.
     """
-    negative = (np.reshape(listed, (-1, len(model.states))) < 0).any(axis=0)
+    columns = np.reshape(listed, (-1, len(model.states))).T
     states = [
         state
-        for state, is_negative in zip(model.states, negative, strict=True)
-        if is_negative and model.limits(state) == (-math.inf, math.inf)
+        for state, column in zip(model.states, columns, strict=True)
+        if (column < 0).any() and model.limits(state) == (-math.inf, math.inf)
     ]
     if not states or min(model.initial.values(), default=0) < 0:
         return ""

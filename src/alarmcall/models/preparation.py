@@ -51,7 +51,7 @@ def _without_infinities(
     if not infinite:
         return model
     finite = dict(model.parameters)
-    for name, value in (values | {name: span[1] for name, span in ranges.items()}).items():
+    for name, value in [*values.items(), *((name, span[1]) for name, span in ranges.items())]:
         for own in [each for each in infinite if model.is_called(each, name)]:
             finite[own] = value
             del infinite[own]

@@ -205,7 +205,7 @@ def _shares(surface: dict[Any, bool], share: Any) -> dict[Any, Any]:
 
 
 def _held(system: System, surfaces: tuple[dict[Any, bool], ...], text: str) -> HeldSystem:
-    model, shares = system.model, {}
+    model, shares = system.model, dict[Any, Any]()
     taken = {symbol.name.lower() for symbol in model.symbols}
     free_names = (f"share{k}" for k in range(1, len(taken) + 99) if f"share{k}" not in taken)
     levels = {name: next(iter(each)) for name, each in zip(free_names, surfaces, strict=False)}

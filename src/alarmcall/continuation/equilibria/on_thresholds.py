@@ -113,4 +113,6 @@ def with_rows(result: xr.Dataset, dim: str, rows: Mapping[str, Any]) -> xr.Datas
             kind = str if old.dtype.kind == "U" else old.dtype
             values = np.concatenate([old.values, new.astype(kind)], axis=old.dims.index(dim))
             longer[name] = (old.dims, values, old.attrs)
-    return result.drop_vars(list(longer)).assign(longer)
+    # The order is kept, since an export takes its rows from the first variable.
+    data = {name: longer.get(name, old.variable) for name, old in result.data_vars.items()}
+    return xr.Dataset(data, result.coords, result.attrs)

@@ -21,7 +21,7 @@ def level(test: Any) -> tuple[Any, int]:
 
 def choices(expressions: Sequence[Any], moving: Collection[Any]) -> list[Any]:
     """List each choice, at a kink or a jump, whose test depends on the ``moving`` symbols."""
-    found = []
+    found: list[Any] = []
 
     @cache
     def moves(node: Any) -> bool:
