@@ -108,7 +108,9 @@ def layers(view: View, state: str) -> Layers:
     bands = [Band(low.x, low.y, high.y, low.community) for low, high in cycles if low.stable]
     bands += _simulated_bands(view, column)
     extent += [edge for band in bands for edge in (band.least, band.greatest)]
-    extent += [line.y for pair in cycles for line in pair] + [cloud.y for cloud in clouds]
+    extent += [line.y for pair in cycles for line in pair]
+    # Runs that never settled may have started anywhere.
+    extent += [c.y[~np.isin(result.attractor_kind.values[c.rows], UNSETTLED)] for c in clouds]
     zero_lines = _zero_lines(absent + _absences(view, column))
     extent += [line.y for line in zero_lines]
     # Among hundreds of points, those between unstable branches would hide the rest.
@@ -117,13 +119,20 @@ def layers(view: View, state: str) -> Layers:
     values = np.concatenate([np.empty(0), *extent])
     values, rows = values[np.isfinite(values)], np.flatnonzero(marked)
     panel = Layers(lines, zero_lines, cycles, bands, clouds, rows, places[rows], values)
-    return replace(panel, extent=values.clip(max=_ceiling(panel))) if bands else panel
+    return replace(panel, extent=values.clip(max=_ceiling(panel, view.crowded))) if bands else panel
 
 
-def _ceiling(panel: Layers) -> float:
-    """Where to cut off unstable lines that would flatten all that attracts. Each stays in sight."""
+def _ceiling(panel: Layers, crowded: bool) -> float:
+    """Where to cut off unstable lines that would flatten all that attracts.
+
+    Each stays partly in sight, unless the diagram is crowded.
+    """
     lines = [*panel.equilibria, *(greatest for _, greatest in panel.cycles)]
-    tops = [line.y.max() if line.stable else line.y.min() for line in lines]
+    tops = [
+        line.y.max() if line.stable else line.y.min()
+        for line in lines
+        if line.stable or not crowded
+    ]
     tops += [each.greatest.max() for each in panel.bands] + [each.y.max() for each in panel.clouds]
     top, bottom = max([*tops, *panel.places[:, 1]]), panel.extent.min()
     if top - bottom < _FLATTENED * np.ptp(panel.extent) and top > bottom:
@@ -182,7 +191,8 @@ def _cycles(view: View, column: int) -> Iterator[tuple[Line, Line]]:
     least, greatest = result.orbit_min.values[:, column], result.orbit_max.values[:, column]
     for i in np.flatnonzero(view.families):
         rows = np.flatnonzero(result.orbit_family.values == i)
-        if not (least[rows].any() or greatest[rows].any()):
+        lacks_state = not (least[rows].any() or greatest[rows].any())
+        if lacks_state or (view.crowded and not stable[rows].any()):
             continue
         community, count = str(result.family_community.values[i]), int(doublings(result)[i])
         for solid, run in runs(stable[rows]):

@@ -72,7 +72,11 @@ def draw_close_up(painting: Painting, state: str, ax: Axes, *, brackets: bool) -
     panel = panel.only(irregular(painting.view), result.special_community.values)
     _draw_layers(painting, panel, ax, painting.window)
     values = _close_up_extent(painting, panel)
-    _frame(painting, state, ax, np.array(painting.window), values, brackets)
+    low, high = painting.window
+    if painting.log and not 0 < 10 * low < high:
+        # Within one decade a logarithmic axis gains nothing, and its ticks collide.
+        painting = replace(painting, log="y" if "y" in painting.log else "none")
+    _frame(painting, state, ax, np.array([low, high]), values, brackets)
     ax.set_ylabel("")
     return _mark(painting, panel, ax)
 

@@ -21,7 +21,7 @@ _FEW_DOUBLINGS = 3
 _WIDEST_WINDOW = 0.05
 _IRREGULAR = ("chaos", "torus")
 # Chaos that covers less than this share of the range is worth a close-up, with this margin.
-_NARROW, _CLOSE_UP_MARGIN = 0.3, 0.1
+_NARROW, _CLOSE_UP_MARGIN = 0.2, 0.1
 NEVER_STABLE = Look("communities that\nare never stable", PALE_GREY)
 OTHERS = Look("other communities", "#000000")
 
