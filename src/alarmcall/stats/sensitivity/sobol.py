@@ -95,7 +95,8 @@ def _by_saltelli(
     # A resample in which the response happens not to change has no variance to divide by.
     with np.errstate(divide="ignore", invalid="ignore"):
         found = analyze(
-            {"num_vars": len(names), "names": names},
+            # SALib 1.5 hands the names to pandas, which warns of a list.
+            {"num_vars": len(names), "names": np.array(names)},
             whole.ravel(),
             calc_second_order=whole.shape[1] > len(names) + 2,
             num_resamples=resamples,
