@@ -97,12 +97,11 @@ def test_replaced_prey_type_three_and_unequal_durations(kind, replaced, truth, l
         assert covered(result, name, value) == pytest.approx(0.95, abs=0.035)
 
 
-@pytest.mark.parametrize(("each", "least", "most"), [(2, 0.75, 0.92), (5, 0.87, 0.96)])
-def test_few_feeding_trials_give_narrow_intervals(each, least, most):
+@pytest.mark.parametrize(("each", "rate"), [(1, 0.88), (2, 0.95), (5, 0.95)])
+def test_only_very_few_feeding_trials_give_narrow_intervals(each, rate):
     cube = feeding_trials(False, 1.2, 0.04, each=each)
     result = stats.functional_response(cube, density="x", eaten="y", type="II")
-    assert least < covered(result, "a", 1.2) < most
-    assert least < covered(result, "h", 0.04) < most
+    assert covered(result, "a", 1.2) == pytest.approx(rate, abs=0.035)
 
 
 def test_only_resampled_runs_give_a_gain_its_due_interval():

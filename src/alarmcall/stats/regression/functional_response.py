@@ -29,8 +29,8 @@ from alarmcall.stats.sources import Data, Selection
 # Resamples are fitted in batches of about this many cells, to stay within the processor's cache.
 _BATCH_CELLS = 60_000
 
-# With this many trials a 95% interval holds the truth about 90% of the time, and with fewer, less.
-_FEW_TRIALS = 30
+# In simulations, a 95% interval of a held the truth 93% of the time with 12 trials, and 88% with 6.
+_FEW_TRIALS = 12
 
 _PARAMETERS = {"I": 1, "II": 2, "III": 3}
 # The power of time in the unit of each estimate.
