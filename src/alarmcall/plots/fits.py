@@ -110,7 +110,7 @@ def _draw_rows(
         return
     areas = style["markersize"] ** 2 * np.minimum(counts[tied], _LARGEST_DOT)
     shared = {key: style[key] for key in ("color", "alpha", "rasterized")}
-    ax.scatter(*places[tied].T, s=areas, linewidths=0, **shared)
+    ax.scatter(places[tied, 0], places[tied, 1], s=areas, linewidths=0, **shared)
     if not numbered or tied.sum() > _MOST_NUMBERS:
         return
     room = _NUMBER_SIZE * np.ptp(places, axis=0)

@@ -132,7 +132,7 @@ def functional_response(
         lengths = group["time"] if "time" in columns else np.full(len(group["x"]), duration, float)
         return _fit(group["x"], group["y"], lengths, chosen)
 
-    options = {"density": density, "eaten": eaten, "type": type, "replaced": bool(replaced)}
+    options: Fit = {"density": density, "eaten": eaten, "type": type, "replaced": bool(replaced)}
     options |= {"duration": duration, "resamples": resamples, "seed": seed, "level": level}
     coords = {"term": TERMS}
     result = over_groups(

@@ -165,7 +165,7 @@ def _effects(
         effects[place, : len(found)] = found
     for name in np.array(names)[(np.isfinite(effects).sum(axis=1) < 2).any(axis=0)]:
         raise InputError(f"'{name}' has fewer than two elementary effects. Add trajectories.")
-    return effects, np.moveaxis(first_and_last, -1, 0)
+    return effects, np.moveaxis(np.array(first_and_last), -1, 0)
 
 
 def _statistics(effects: np.ndarray) -> np.ndarray:
