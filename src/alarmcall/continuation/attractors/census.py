@@ -12,8 +12,9 @@ from alarmcall.continuation.attractors.landscape import Landscape
 from alarmcall.models.communities import Community
 from alarmcall.models.totals.total import onto_totals
 
-# After so many trajectories that never settled, the others get this share of the steps.
-_MOST_UNSETTLED, _LESS_PATIENCE = 2, 1 / 16
+# After so many trajectories that never settled, the others get this share of the steps. So does
+# one that lacks some species.
+_MOST_UNSETTLED, _LESS_PATIENCE = 2, 1 / 32
 
 _CONTINUUM = "A continuum of equilibria: the start decides where on it a trajectory stops."
 _NOT_HYPERBOLIC = "It is on the edge of stability, and may attract from one side only."
@@ -42,15 +43,20 @@ class Census:
         point, signs = flow.inward(start)
         if not np.isfinite(flow.rates(point, signs)).all():
             return None
-        if self._unsettled >= _MOST_UNSETTLED:
+        is_whole = bool(signs.all())
+        if self._unsettled >= _MOST_UNSETTLED or not is_whole:
             patience = replace(patience, steps=int(patience.steps * _LESS_PATIENCE))
         end = follow(self.land, start, patience)
         self.followed += 1
-        self._unsettled += end.is_unsettled and end.note != NO_VALUE
         self.tick()
+        if end.is_unsettled and end.note != NO_VALUE:
+            if not is_whole:
+                # What some species do alone matters only if the others cannot invade it.
+                self.follow(starts.with_traces(flow, starts.on(flow, end)))
+            self._unsettled += is_whole
         # A model that does not say that a species is a density still means it to be one.
         is_absurd = end.kind in ("unbounded", "undecided") and (signs < 0).any()
-        if signs.all() and not is_absurd and end not in self.reached:
+        if is_whole and not is_absurd and end not in self.reached:
             self.reached.append(end)
         return end
 
