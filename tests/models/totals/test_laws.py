@@ -44,6 +44,8 @@ def sums(equations, parameters=None, vary=None):
         ({"x": "y - x*y - loss*x", "y": "x*y - y"}, {"loss": 0}, ["x + y"]),
         ({"x": "1 - x*y", "y": "1 - x*y"}, {}, ["x - y"]),
         ({"x": "y - x", "y": "0"}, {}, ["y"]),
+        # Rates that overflow or underflow at most states.
+        ({"x": "exp(40*y) - x", "y": "exp(-600*x - 60)*(1 - y)"}, {"K": 1e3}, []),
         # A slow leak, a leak in a narrow window, and a total that is only approached.
         ({"x": "y - x*y - 1e-10*x", "y": "x*y - y"}, {}, []),
         ({"x": "y - x*y - (x > 7 & x < 7.001)", "y": "x*y - y"}, {}, []),

@@ -28,6 +28,8 @@ _BALANCED = 1e-13
 _SAME_WEIGHT = 1e-11
 # In units in which all rates are alike, a weight below this is the rounding of zero.
 _NO_WEIGHT = 1e-8
+# Rates beyond this are left out, as undefined ones are, so that no ratio of two overflows.
+_HUGE = 1e150
 # Where in its range a varied parameter is tried. None is a round number, which may be special.
 _PLACES = (0.618034, 0.0137036, 0.271828, 0.981221)
 
@@ -69,7 +71,7 @@ class _Balance:
     def rates(self, values: Mapping[str, float]) -> list[np.ndarray]:
         """Return the rates and their uncancelled sizes, wherever all of them are defined."""
         both = self.function(*self.states, *map(values.get, self.model.parameters), *self.sides)
-        return np.hsplit(both[np.isfinite(both).all(axis=1)], 2)
+        return np.hsplit(both[(np.abs(both) < _HUGE).all(axis=1)], 2)
 
     def table(
         self, values: Mapping[str, float], states: Sequence[int]
@@ -77,6 +79,7 @@ class _Balance:
         """Return some states' rates in units that make them alike, and the unit of each."""
         rates, sizes = (each[:, list(states)] for each in self.rates(values))
         units = np.array([np.median(each[each > 0]) if each.any() else 1.0 for each in sizes.T])
+        units = units.clip(min=1 / _HUGE)
         largest = (sizes / units).max(axis=1, keepdims=True)
         return rates / units / np.where(largest > 0, largest, 1.0), units
 
