@@ -3,6 +3,7 @@
 import argparse
 from typing import Any
 
+from alarmcall import progress
 from alarmcall.cli.output import table, to_json
 
 
@@ -19,8 +20,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from alarmcall.models.catalogue import builtin_models, load_model, model_text
 
+    models = [load_model(name) for name in (builtin_models() if args.name is None else [args.name])]
+    progress.finish()
     if args.name is None:
-        models = [load_model(name) for name in builtin_models()]
         if args.json:
             print(to_json({"models": [_as_json(model) for model in models]}))
         else:
@@ -28,9 +30,9 @@ def run(args: argparse.Namespace) -> int:
             print(table(("model", "states", "description"), rows))
             print("\n'alarmcall models NAME' prints one as a file that you can save and edit.")
     elif args.json:
-        print(to_json(_as_json(load_model(args.name))))
+        print(to_json(_as_json(models[0])))
     else:
-        print(model_text(args.name), end="")
+        print(model_text(args.name if args.name in builtin_models() else models[0]), end="")
     return 0
 
 

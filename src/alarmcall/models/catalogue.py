@@ -93,7 +93,8 @@ def densities_note(model: Model, listed: Any) -> str:
         for state, column in zip(model.states, columns, strict=True)
         if (column < 0).any() and model.limits(state) == (-math.inf, math.inf)
     ]
-    if not states or min(model.initial.values(), default=0) < 0:
+    # Only XPPAUT's models, which ignore case, are unbounded without their author's saying so.
+    if not states or not model.ignore_case or min(model.initial.values(), default=0) < 0:
         return ""
     return (
         f"Some equilibria have a negative {', '.join(states)}. If the states are densities, add "
