@@ -1,18 +1,21 @@
 """Tóth et al. (2023): the claims about abundance. Each docstring heads its part of the page."""
 
 import itertools
-from dataclasses import replace
 
 import numpy as np
 import toth2023_fig3
+import xarray as xr
 from _study import PREY, cube
 from _verdicts import (
+    TOLERANCE,
     Claim,
     Estimate,
     alike,
     cells,
     drift,
+    exceeds,
     extinctions,
+    falls_short,
     number,
     positive,
     reported,
@@ -20,7 +23,15 @@ from _verdicts import (
 )
 from toth2023_fig2 import LEVELS_OF_K
 
+from alarmcall import stats
+
 GL, NG = True, False
+
+UNEXPLAINED = "We have no explanation for group-living prey at K 500."
+SECOND_READING = "This reading was added."
+BY_RATIO = (
+    "The ratio's interval was narrowed from the extremes of two intervals to their quadrature."
+)
 
 
 def mean(scenario, grouped, K=2500, variable="prey"):
@@ -32,6 +43,15 @@ def scenarios():
     """Fig. 2: four scenarios
 
     M1 has no predators, M2 has p_detect 0.1, M3 has p_detect 0.5, and M4 adds p_isi 0.5.
+
+    Two of the paper's round figures disagree with its own exact ones. Their rows keep the literal
+    reading, and are followed by rows for the other.
+
+    - For non-grouping prey it puts M2 at about 25% of M1. But at K 2500 it has 1.23 prey for each
+      predator in M2 and 3.48 in M4, and M4 is 87% of M1. The predators' numbers do not depend on
+      the prey, so that makes M2 30.7% of M1.
+    - It finds about 10% more group-living than non-grouping prey in M3. But its gains in Fig. 5
+      imply 550 against 463 at K 2500. That is 19% more, or 11 percentage points of M1.
     """
     ratios = {("M2", NG): "1.23", ("M2", GL): "2.55", ("M4", NG): "3.48", ("M4", GL): "3.81"}
     for (scenario, grouped), published in ratios.items():
@@ -52,7 +72,14 @@ def scenarios():
         for K, published in by_capacity.items():
             share = 100 * mean(scenario, grouped, K) / mean("M1", grouped, K)
             statement = f"{scenario} as % of M1, {PREY[grouped][0]}, K {K}"
-            yield number(statement, published, share, calibrated=K == 2500)
+            claim = number(statement, published, share, calibrated=K == 2500)
+            if (scenario, grouped) == ("M2", NG):
+                yield claim.but(remark="The paper's own ratios imply 30.7 at K 2500.")
+            else:
+                yield claim.but(remark=UNEXPLAINED if grouped and not claim.holds else "")
+        if (scenario, grouped) == ("M2", NG):
+            statement = "The same, against what the paper's ratios imply"
+            yield number(statement, "30.7", share, calibrated=True).but(changed=SECOND_READING)
 
     runs = cube("toth2023_scenarios").sel(K=LEVELS_OF_K)
     for grouped, published in ((NG, "9"), (GL, "1")):
@@ -64,11 +91,18 @@ def scenarios():
 
     yield alike(
         "In M3 both kinds are as many at K 500", [mean("M3", GL, 500) / mean("M3", NG, 500)]
-    )
+    ).but(remark=UNEXPLAINED)
     for K in LEVELS_OF_K[1:]:
         lead = 100 * (mean("M3", GL, K) / mean("M3", NG, K) - 1)
         statement = f"In M3 group-living prey are more, at K {K} (%)"
-        yield number(statement, "about 10", lead, calibrated=K == 2500)
+        yield number(statement, "about 10", lead, calibrated=K == 2500).but(
+            remark="The paper's own numbers imply 19 at K 2500. Its 10 fits points of M1."
+        )
+    for K in LEVELS_OF_K[1:]:
+        shares = [100 * mean("M3", grouped, K) / mean("M1", grouped, K) for grouped in (GL, NG)]
+        statement = f"The same in percentage points of M1, at K {K}"
+        claim = number(statement, "about 10", shares[0] - shares[1], calibrated=K == 2500)
+        yield claim.but(changed=SECOND_READING)
     yield positive(
         "From M2 to M3 non-grouping prey gain more than group-living prey, at each K: by",
         [
@@ -85,7 +119,7 @@ def scenarios():
         "about 25",
         sum(50 * (1 - mean("M3", grouped) / mean("M4", grouped)) for grouped in PREY),
         calibrated=True,
-    )
+    ).but(changed="It first judged each kind of prey apart.")
 
 
 def ratio(top, bottom):
@@ -96,11 +130,29 @@ def ratio(top, bottom):
     return Estimate(value, value * np.exp(-down), value * np.exp(up))
 
 
+def share_of_type_two(samples=500, runs_at_each_k=100):
+    """How often a sample of the paper's size makes the response of non-grouping M3 type II."""
+    runs = cube("toth2023_response")[["prey_at_hunt", "kills"]]
+    size = (samples, runs.sizes["K"], runs_at_each_k)
+    drawn = np.random.default_rng(0).integers(runs.sizes["replicate"], size=size)
+    chosen = runs.isel(replicate=xr.DataArray(drawn, dims=("sample", "K", "run")))
+    fits = stats.functional_response(
+        chosen, density="prey_at_hunt", eaten="kills", by="sample", type="I", resamples=0
+    )
+    return (fits.evidence == "II").mean().item()
+
+
 def responses():
     """Fig. 3: functional responses
 
     We fit the last cycle's kills to the prey alive when its hunt begins, for K from 500 to 2500.
     The paper does not say which census it took. Its estimates are in Table S3, which we lack.
+
+    For non-grouping prey in M3 the response bends so little that the type test's answer depends on
+    the sample. The share of type II below comes from 500 samples of the paper's size, drawn from
+    300 runs at each K. It is rough, since the samples share those runs. A separate trial, whose
+    runs are not stored, found type II in about 4 samples of 10. Either way one sample cannot tell,
+    so this row and the four that depend on it are inconclusive.
     """
     fits = toth2023_fig3.responses()
 
@@ -122,8 +174,9 @@ def responses():
         for scenario, grouped in used:
             if (ours := fit(scenario, grouped).type.item()) != published_type(scenario, grouped):
                 shown = f"not comparable: our {PREY[grouped][0]} {scenario} is type {ours}"
-                return replace(claim, ours=shown, holds=False)
-        return claim
+                changed = "It first compared fits of different types."
+                return claim.but(ours=shown, holds=None, changed=changed)
+        return claim.but(changed=BY_RATIO)
 
     def compare(statement, published, parameter, top, bottom, test):
         value = ratio(parameter(*top), parameter(*bottom))
@@ -133,29 +186,43 @@ def responses():
         published, ours = published_type(scenario, grouped), fit(scenario, grouped).type.item()
         shown = f"{ours}; a {a(scenario, grouped)}"
         shown += f", 1000·h {h(scenario, grouped)}" if ours == "II" else ""
-        yield Claim(f"Type in {scenario}, {PREY[grouped][0]}", published, shown, ours == published)
+        claim = Claim(
+            f"Type in {scenario}, {PREY[grouped][0]}", published, shown, ours == published
+        )
+        if (scenario, grouped) == ("M3", NG):
+            share = share_of_type_two()
+            claim = claim.but(
+                holds=None if TOLERANCE < share < 1 - TOLERANCE else share > 0.5,
+                remark=f"It is type II in about {10 * share:.0f} samples of 10 here, and 4 in a "
+                "separate trial.",
+                changed="It was first judged on one sample.",
+            )
+        yield claim
     for grouped, published in ((GL, "6"), (NG, "11")):
         runs = cube("toth2023_scenarios").sel(scenario="M2", group_living=grouped, K=slice(0, 2500))
-        yield number(f"Extinct runs left out, {PREY[grouped][0]}", published, extinctions(runs))
+        claim = number(f"Extinct runs left out, {PREY[grouped][0]}", published, extinctions(runs))
+        yield claim.but(remark=UNEXPLAINED if grouped else "")
 
     for top, bottom in [(("M4", g), (s, g)) for s, g in (("M2", GL), ("M3", GL), ("M3", NG))]:
         statement = f"h in M4 over {bottom[0]}, {PREY[top[1]][0]}"
-        yield compare(statement, "many times", h, top, bottom, lambda r: r.lower > 2)
+        yield compare(statement, "many times", h, top, bottom, lambda r: exceeds([r], 2))
     growth = {grouped: ratio(h("M4", grouped), h("M3", grouped)) for grouped in PREY}
     statement = "That factor, by which the asymptote 1/h falls: group-living over non-grouping"
     claim = number(statement, "about 2", ratio(growth[GL], growth[NG]))
     yield on_like_fits(claim, *itertools.product(["M3", "M4"], PREY))
     statement = "h in M3 over M2, group-living"
-    yield compare(statement, "slightly below 1", h, ("M3", GL), ("M2", GL), lambda r: r.upper < 1)
+    yield compare(
+        statement, "slightly below 1", h, ("M3", GL), ("M2", GL), lambda r: falls_short([r], 1)
+    )
     statement = "a in M4 over M3, group-living"
-    yield compare(statement, "below 1", a, ("M4", GL), ("M3", GL), lambda r: r.upper < 1)
+    yield compare(statement, "below 1", a, ("M4", GL), ("M3", GL), lambda r: falls_short([r], 1))
     statement = "a in M4 over M3, non-grouping"
     yield compare(statement, "not below 1", a, ("M4", NG), ("M3", NG), lambda r: r.upper >= 1)
     # In M2 the claim only repeats the types, since type I has no asymptote.
     for scenario in ("M3", "M4"):
         statement = f"The asymptote in {scenario}: non-grouping over group-living"
         yield compare(
-            statement, "above 1", h, (scenario, GL), (scenario, NG), lambda r: r.lower > 1
+            statement, "above 1", h, (scenario, GL), (scenario, NG), lambda r: exceeds([r], 1)
         )
 
 

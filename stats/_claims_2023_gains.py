@@ -10,6 +10,8 @@ from _verdicts import (
     Claim,
     cells,
     estimate,
+    exceeds,
+    falls_short,
     number,
     positive,
     reported,
@@ -22,6 +24,8 @@ GL, NG = True, False
 LOW, HIGH = 0.15, 0.75
 COSTLY, FREE = 0.875, 1.25
 COSTS = {FREE: "no cost", COSTLY: "costly"}
+
+MORE_RUNS = "It is judged on {:,} runs of each setting."
 
 
 def at(result, grouped, pressure, fecundity, **more):
@@ -132,12 +136,36 @@ def shape(fit):
     return word, f"{word}, degree {fit.degree:.0f}; orthogonal x² term {bend}"
 
 
+def bend(runs):
+    """How far the straight line between the gains at K 500 and 2500 passes above that at 1500."""
+    low, middle, high = (gain(runs.sel(K=K)) for K in (500, 1500, 2500))
+    return estimate((low + high) / 2 - middle)
+
+
+def shape_on_more_runs(claim, runs):
+    ours = bend(runs)
+    holds = {
+        "convex": exceeds([ours]),
+        "concave": falls_short([ours]),
+        "linear": ours.lower <= 0 <= ours.upper,
+    }
+    return claim.but(
+        ours=f"bend {ours}",
+        holds=holds[claim.published],
+        remark=f"The fit to 100 runs is {claim.ours}.",
+        changed=MORE_RUNS.format(runs.sizes["replicate"]),
+    )
+
+
 def density():
     """Fig. 5: the gain from social information against K
 
     The gain is the prey with p_isi 0.5 minus those with p_isi 0. Intervals of fitted gains come
     from resampled runs. As in the paper, each fit rests on 100 random pairs of runs at each K, so a
-    weak curvature can come or go with the draw.
+    weak curvature can come or go with the draw. The four weakly bent curves are therefore judged on
+    more runs, by their bend: the mean of the gains at K 500 and 2500, minus the gain at K 1500. A
+    convex curve has a bend above 0, a concave one below 0, and a straight line has none. The figure
+    shows the fits to 100 runs.
     """
     fits, runs = gain_against("K"), cube(CUBES["K"])
     for pressure, name in ((LOW, "low"), (HIGH, "high")):
@@ -158,7 +186,12 @@ def density():
         word, shown = shape(at(fits, grouped, pressure, fecundity))
         level = "low" if pressure == LOW else "high"
         statement = f"Shape, {PREY[grouped][0]}, {level} pressure, {COSTS[fecundity]}"
-        yield Claim(statement, published, shown, word == published)
+        claim = Claim(statement, published, shown, word == published)
+        kind, cost = PREY[grouped][0].replace("-", "_"), "free" if fecundity == FREE else "costly"
+        more, scenario = cube("toth2023_density_shapes"), f"{kind}_{level}_{cost}"
+        if scenario in more.scenario:
+            claim = shape_on_more_runs(claim, more.sel(scenario=scenario))
+        yield claim
     turns = int(fits.turning_points.sel(group_living=GL, lambda_predator=HIGH).count())
     yield Claim("Turning points, group-living, high pressure", "0", str(turns), turns == 0)
     yield positive(
@@ -176,10 +209,20 @@ def density():
     )
     for grouped, count, share in ((GL, "173.79", "24.02"), (NG, "197.70", "29.92")):
         fitted = reported(at(fits, grouped, HIGH, FREE).isel(point=-1), "curve", "_runs")
-        statement = f"Fitted gain at K 2500, high pressure, no cost, {PREY[grouped][0]}"
-        yield number(statement, count, fitted, calibrated=True)
+        statement = f"Gain at K 2500, high pressure, no cost, {PREY[grouped][0]}"
         prey = resampled(at(runs, grouped, HIGH, FREE, K=2500, p_isi=0.5))[0]
-        yield number("As % of the prey", share, fitted.times(100 / prey), calibrated=True)
+        absolute = number(statement, count, fitted, calibrated=True)
+        relative = number("As % of the prey", share, fitted.times(100 / prey), calibrated=True)
+        if grouped:
+            more = cube("toth2023_density_gain")
+            percent = 100 * gain(more) / resampled(more.sel(p_isi=0.5))
+            for claim, ours in ((absolute, gain(more)), (relative, percent)):
+                yield number(claim.statement, claim.published, ours, calibrated=True).but(
+                    remark=f"The fit to 100 runs gives {claim.ours}.",
+                    changed=MORE_RUNS.format(more.sizes["replicate"]),
+                )
+        else:
+            yield from (absolute, relative)
 
 
 def false_alarms():

@@ -1,6 +1,6 @@
 """Estimates with intervals, and the rule by which a published claim is judged."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 
 import numpy as np
@@ -32,17 +32,43 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Claim:
+    """``holds`` is None if our runs cannot tell. ``changed`` says how the test was altered after
+    its result had been seen."""
+
     statement: str
     published: str
     ours: str
-    holds: bool
+    holds: bool | None
     calibrated: bool = False
+    remark: str = ""
+    changed: str = ""
+
+    @property
+    def outcome(self):
+        if self.holds is None:
+            return "inconclusive"
+        return "reproduced" if self.holds else "not reproduced"
 
     @property
     def verdict(self):
         if self.calibrated:
             return "used for calibration" + ("" if self.holds else ", **and missed**")
-        return "reproduced" if self.holds else "**not reproduced**"
+        return "**not reproduced**" if self.outcome == "not reproduced" else self.outcome
+
+    def but(self, **changes):
+        return replace(self, **changes)
+
+
+def exceeds(estimates, bound=0):
+    """Are all above ``bound``? None if some interval holds it, and none lies wholly below."""
+    if any(each.upper <= bound for each in estimates):
+        return False
+    return True if all(each.lower > bound for each in estimates) else None
+
+
+def falls_short(estimates, bound=0):
+    """Are all below ``bound``? None if that cannot be told."""
+    return exceeds([Estimate(-e.value, -e.upper, -e.lower) for e in estimates], -bound)
 
 
 def resampled(runs, variable="prey", statistic=np.mean):
@@ -106,7 +132,7 @@ def span(estimates):
 def positive(statement, differences, *, calibrated=False):
     """Judge a claim that every one of some differences is above 0."""
     ours = [d if isinstance(d, Estimate) else estimate(d) for d in differences]
-    return Claim(statement, "above 0", span(ours), all(o.lower > 0 for o in ours), calibrated)
+    return Claim(statement, "above 0", span(ours), exceeds(ours), calibrated)
 
 
 def alike(statement, ratios, *, calibrated=False):

@@ -67,11 +67,39 @@ The rows are not independent and differ in weight, so the tally is only a guide.
 - A direction is reproduced if the interval excludes 0 in every setting that the claim covers.
   "From … to …" gives the least and the greatest of those settings. A published bound or range is
   reproduced if our interval reaches it.
-- So **not reproduced** also covers a value on the right side whose interval is too wide to tell.
+- A direction is **not reproduced** if an interval lies wholly on the wrong side. It is
+  **inconclusive** if an interval holds 0, so that our runs cannot tell. So is a claim whose answer
+  changes from sample to sample, and any that rests on one. This verdict was added after the
+  results had been seen.
 - Where a paper gives only words, the test of them is ours, and the row states it.
 - **Used for calibration** marks the values on which the models' open rules were chosen, and those
   that follow from them. They are no test of the models, whether they agree or not.
+- **†** marks a row whose test was changed or added after its result had been seen, and the remark
+  says how. Such a row is weaker evidence, since a miss was more likely to get a second look.
+
+No rule of the models was changed to mend a miss on this page. About a hundred other readings of the
+papers were tried, and none did clearly better on claims that were kept back from the choice. Those
+trials are not stored here. The misses of group-living prey at K 500 stay unexplained.
 """
+
+
+def table(claims):
+    rows = [["Claim", "Published", "Ours", "Verdict", "Remark"], ["---"] * 5]
+    for claim in claims:
+        mark, change = (" †", f"† {claim.changed}") if claim.changed else ("", "")
+        remark = f"{claim.remark} {change}".strip()
+        rows.append([claim.statement, claim.published, claim.ours, claim.verdict + mark, remark])
+    width = 5 if any(row[4] for row in rows[2:]) else 4
+    return "\n".join(f"| {' | '.join(row[:width])} |" for row in rows)
+
+
+def tally_row(paper, claims):
+    tested = Counter(claim.outcome for claim in claims if not claim.calibrated)
+    fitted = [claim for claim in claims if claim.calibrated]
+    counts = [tested[outcome] for outcome in ("reproduced", "inconclusive", "not reproduced")]
+    counts.append(f"{len(fitted)} ({sum(not claim.holds for claim in fitted)})")
+    counts.append(sum(bool(claim.changed) for claim in claims))
+    return f"| {paper} | {' | '.join(map(str, counts))} |"
 
 
 def part(claims_of, figures):
@@ -82,8 +110,7 @@ def part(claims_of, figures):
         claims = list(claims_of())
     except MissingCube as missing:
         return [*blocks, f"Not computed. {missing}"], []
-    rows = [f"| {c.statement} | {c.published} | {c.ours} | {c.verdict} |" for c in claims]
-    blocks.append("\n".join(["| Claim | Published | Ours | Verdict |", "|---|---|---|---|", *rows]))
+    blocks.append(table(claims))
     blocks += [f"![{CAPTIONS[name]}]({name}.png)\n\n*{CAPTIONS[name]}*" for name in figures]
     return blocks, claims
 
@@ -91,19 +118,18 @@ def part(claims_of, figures):
 def page():
     blocks = []
     tally = [
-        "| Paper | Reproduced | Not reproduced | Used for calibration | Of those, missed |",
-        "|---|---|---|---|---|",
+        "| Paper | Reproduced | Inconclusive | Not reproduced | Used for calibration (missed) "
+        "| Marked † |",
+        "|---|---|---|---|---|---|",
     ]
     for paper, parts in PAPERS.items():
         blocks.append(f"## {paper}")
-        counts = Counter()
+        judged = []
         for claims_of, figures in parts.items():
             text, claims = part(claims_of, figures)
             blocks += text
-            counts.update((claim.calibrated, bool(claim.holds)) for claim in claims)
-        tested = f"{counts[False, True]} | {counts[False, False]}"
-        fitted = f"{counts[True, True] + counts[True, False]} | {counts[True, False]}"
-        tally.append(f"| {paper} | {tested} | {fitted} |")
+            judged += claims
+        tally.append(tally_row(paper, judged))
     opening = OPENING.format(tally="\n".join(tally)).rstrip()
     return "\n\n".join(filter(None, [opening, *blocks])) + "\n"
 

@@ -28,6 +28,20 @@ def test_a_number_is_judged_by_the_stated_rule(published, ours, holds):
     assert rule["agrees"](published, rule["Estimate"](*ours)) == holds
 
 
+@pytest.mark.parametrize(
+    ("intervals", "verdict"),
+    [
+        ([(1, 3), (2, 9)], "reproduced"),
+        ([(1, 3), (-1, 9)], "inconclusive"),
+        ([(-3, -1), (-1, 9)], "**not reproduced**"),
+    ],
+)
+def test_a_direction_that_cannot_be_told_is_no_miss(intervals, verdict):
+    rule = runpy.run_path(str(ROOT / "stats" / "_verdicts.py"))
+    estimates = [rule["Estimate"](sum(ends) / 2, *ends) for ends in intervals]
+    assert rule["positive"]("A gain", estimates).verdict == verdict
+
+
 @pytest.mark.extensive
 def test_the_page_in_the_docs_is_what_the_cubes_give(tmp_path):
     (tmp_path / "docs").mkdir()
