@@ -40,3 +40,16 @@ def test_pydstool_is_started_early_only_if_it_will_trace():
     assert worker.process is None
     startup.start_engine("PyDSTool")
     assert worker.process.poll() is None
+
+
+def test_an_interrupt_inside_a_callback_from_c_still_stops_the_command():
+    script = (
+        "import ctypes, time; from alarmcall.cli import main, models\n"
+        "def pressed(): raise KeyboardInterrupt\n"
+        "def run(args):\n"
+        "    ctypes.CFUNCTYPE(None)(pressed)()\n"
+        "    for _ in range(3000): time.sleep(0.01)\n"
+        "    return 0\n"
+        "models.run = run; print(main.main())"
+    )
+    assert python(script, "models") == "130"

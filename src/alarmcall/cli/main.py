@@ -4,16 +4,18 @@ A verb's module has ``add_arguments(parser)`` and ``run(args) -> int``. It impor
 libraries inside ``run``, so that help and usage errors are instant.
 """
 
+import _thread
 import argparse
 import importlib
 import io
 import os
 import signal
 import sys
+import threading
 import warnings
 from collections.abc import Sequence
 from types import FrameType
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from alarmcall import progress
 from alarmcall._version import __version__
@@ -98,6 +100,7 @@ def _prepare_process() -> None:
     # Results are written aside and renamed, so they need no lock, and some network disks have none.
     os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
     signal.signal(signal.SIGTERM, _interrupt)
+    sys.unraisablehook = _repeat_interrupt
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -106,3 +109,13 @@ def _prepare_process() -> None:
 def _interrupt(number: int, frame: FrameType | None) -> NoReturn:
     """Unwind on SIGTERM as on Ctrl-C, so that engines and scratch files are cleared away."""
     raise KeyboardInterrupt
+
+
+def _repeat_interrupt(unraisable: Any) -> None:
+    """Python drops a Ctrl-C that lands in a callback from C, as in a compile, so send it again."""
+    if not issubclass(unraisable.exc_type, KeyboardInterrupt):
+        return sys.__unraisablehook__(unraisable)
+    # A little later, when the callback has returned.
+    timer = threading.Timer(0.05, _thread.interrupt_main)
+    timer.daemon = True
+    return timer.start()
