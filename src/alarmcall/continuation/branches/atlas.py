@@ -7,7 +7,7 @@ vanishes, and of the same one where an eigenvalue is zero. Points a short way al
 are new seeds. So a branch is found if it has a seed, or if it meets a branch that has one.
 """
 
-from collections import Counter, deque
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain, combinations
@@ -81,16 +81,27 @@ class Atlas:
             whole = self.system.whole(community, points)
             self._seen[community] = np.vstack([self._seen[community], whole])
         self.known = np.vstack(list(self._seen.values()))
-        crossings: deque[tuple[Community, np.ndarray]] = deque()
-        for community, points in counted(seeds.items(), "tracing branches", "communities"):
-            crossings += self._cover(community, self._best_first(community, points))
+        waiting: dict[Community, list[np.ndarray]] = defaultdict(list)
         visited = set()
-        while crossings:
-            community, point = crossings.popleft()
-            # Each curve through a crossing asks for the same look around.
-            if (key := (community, *(f"{value:.10g}" for value in point))) not in visited:
-                visited.add(key)
-                crossings += self._cover(community, self._around(community, point))
+
+        def cover(community: Community, points: np.ndarray) -> None:
+            for other, crossing in self._cover(community, points):
+                # Each curve through a crossing asks for the same look around.
+                if (key := (other, *(f"{value:.10g}" for value in crossing))) not in visited:
+                    visited.add(key)
+                    waiting[other].append(crossing)
+
+        for community, points in counted(seeds.items(), "tracing branches", "communities"):
+            # Where a species enters, a curve starts at the edge, so one run of the engine does.
+            # That is a regular point if the conditions are per capita.
+            if self.system.deflated[list(community.states)].all():
+                for crossing in waiting.pop(community, []):
+                    cover(community, self._around(community, crossing))
+            cover(community, self._best_first(community, points))
+        while waiting:
+            community = next(iter(waiting))
+            for crossing in waiting.pop(community):
+                cover(community, self._around(community, crossing))
 
     def chart(self, community: Community, *, fine: bool = False) -> Chart:
         """A chart that suits the densities seen in a community, or failing that in any."""

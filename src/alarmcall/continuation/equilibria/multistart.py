@@ -43,7 +43,7 @@ def search(
     if system.is_hopeless(community):
         return [Roots(points) for points in found]
     # A diagram's later rounds add a few settings to the many that have been searched.
-    share = _BUDGET // max(len(settings), 8 if system.ranges else 1)
+    share = _BUDGET // max(len(settings), 16 if system.ranges else 1)
     count = max(_FEWEST, share) * (8 if finder.size <= 4 else 1)
     owners = np.repeat(np.arange(len(settings)), count)
 

@@ -210,6 +210,8 @@ class RootFinder:
         errors = self.error(points)
         # A root at exactly zero never gets a small relative residual until it is put there.
         small = np.abs(points[:, : self.size]) < _SHRUNK * reach[:, : self.size]
+        # But with a species at zero, it would be the root of a smaller community.
+        small &= ~self._solitary[: self.size, 0]
         for columns in [slice(0, self.size), *(slice(i, i + 1) for i in range(self.size))]:
             if len(rows := np.flatnonzero(small[:, columns].any(axis=1))):
                 trial = points[rows]
