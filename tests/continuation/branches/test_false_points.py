@@ -51,3 +51,11 @@ def test_an_upright_branch_has_one_value_of_the_parameter():
     result = ac.diagram(CASES / "gompertz-ring.ode", {"grow": (0, 2)})
     upright = result.parameter.values[result.point_branch.values == 0]
     assert len(upright) > 2 and not upright.any()
+
+
+@pytest.mark.parametrize(("corner", "span"), [(5, (-0.3, 1)), (7, (-1, 3))])
+def test_a_sharp_corner_is_one_fold_on_one_branch(engine, corner, span):
+    model = ac.Model({"x": f"p - abs(x - {corner})"}, {"p": 1})
+    result = ac.diagram(model, {"p": span}, engine=engine)
+    assert result.attrs["complete"] and result.sizes["branch"] == 1
+    assert result.special_parameter.values == pytest.approx([0], abs=1e-5)

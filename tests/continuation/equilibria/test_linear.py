@@ -1,4 +1,5 @@
 from itertools import combinations, pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -87,3 +88,15 @@ def test_two_consumers_of_one_resource_coexist_at_one_value_only():
     assert result.attrs["complete"] and result.attrs["method"] == "exact"
     together = (result.density.values > 0).all(axis=1)
     assert together.any() and result.parameter.values[together] == pytest.approx(0.3)
+
+
+@pytest.mark.extensive
+def test_eight_competitors_are_whole(engine):
+    model = Path(__file__).parents[2] / "data" / "cases" / "models" / "eight-competitors.toml"
+    result = ac.diagram(model, {"s": (0.2, 2)}, engine=engine)
+    assert result.attrs["complete"] and result.attrs["method"] == "exact"
+    parameter, owner = result.parameter.values, result.point_branch.values
+    for s, count in ((0.5, 256), (1, 125), (1.5, 44), (2 - 1e-9, 45)):
+        assert (np.diff(parameter > s) & (np.diff(owner) == 0)).sum() == count
+    stable = result.branch_community.values[owner[(parameter == 2) & result.stable.values]]
+    assert stable.tolist() == ["x1 + x3", "x4 + x6 + x8"]

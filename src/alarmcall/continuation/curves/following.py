@@ -84,7 +84,7 @@ def _one_way(engine: Engine, problem: Charted, start: np.ndarray, tangent: np.nd
             break
         elif step > _SHORTEST:
             step /= _SHRINK
-        elif (landing := _hop(Curve(problem, points, tangents))) is not None:
+        elif landing := _hop(Curve(problem, points, tangents)):
             points, tangents = np.vstack([points, landing[0]]), np.vstack([tangents, landing[1]])
             step = STEP / _SHRINK
         else:
@@ -170,7 +170,7 @@ def _closing(run: Curve, start: np.ndarray, tangent: np.ndarray, first: bool) ->
     return None
 
 
-def _hop(curve: Curve) -> tuple[np.ndarray, ...] | None:
+def _hop(curve: Curve, reach: float = HOP) -> tuple[np.ndarray, ...] | None:
     """Find where the curve goes on beyond a corner, such as max and min make.
 
     Probes on a small sphere around the last point fall onto whatever curve is nearest. Of those
@@ -179,7 +179,7 @@ def _hop(curve: Curve) -> tuple[np.ndarray, ...] | None:
     problem, point, tangent = curve.problem, curve.points[-1], curve.tangents[-1]
     rng = np.random.default_rng(0)
     directions = unit(np.vstack([tangent, rng.normal(size=(16 + 8 * len(point), len(point)))]))
-    probes, sizes = point + HOP * directions, problem.row_sizes(point[None])
+    probes, sizes = point + reach * directions, problem.row_sizes(point[None])
     for _ in range(6):
         residuals, matrix = problem(probes)
         step = least_norm(matrix / sizes[:, None], -residuals / sizes)
@@ -187,13 +187,14 @@ def _hop(curve: Curve) -> tuple[np.ndarray, ...] | None:
     distance = np.linalg.norm(probes - point, axis=1)
     away = unit(probes - point)
     onward = orient(problem, probes, away)[0]
-    good = (np.abs(step).max(axis=1) < HOP / 1e4) & (distance > HOP / 4) & (distance < 4 * HOP)
+    good = (np.abs(step).max(axis=1) < HOP / 1e4) & (distance > reach / 4) & (distance < 4 * reach)
     # The way back is no way on.
     good &= onward @ tangent > -1 + _REVERSED
     offsets, chords = probes[:, None] - curve.points[:-1], np.diff(curve.points, axis=0)
     shares = np.clip((offsets * chords).sum(axis=2) / (chords**2).sum(axis=1), 0, 1)
     good &= (np.linalg.norm(offsets - shares[:, :, None] * chords, axis=2) > HOP / 20).all(axis=1)
     if not good.any():
-        return None
+        # At a sharp corner the last point may itself be off the curve by as much as a hop.
+        return _hop(curve, 5 * HOP) if reach == HOP else None
     best = np.where(good, onward @ tangent, -2).argmax()
     return probes[best], onward[best]
