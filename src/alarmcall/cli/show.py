@@ -2,10 +2,10 @@
 
 import argparse
 import math
-import sys
 from pathlib import Path
 from typing import Any
 
+from alarmcall import progress
 from alarmcall.cli import options
 from alarmcall.cli.output import check_outputs, deliver, table
 from alarmcall.datasets.files import check_writable
@@ -66,22 +66,22 @@ def _mention_checkpoint(path: Path) -> None:
     if note := unfinished_note(path):
         if not path.exists() or path.suffix == ".checkpoint":
             raise InputError(note)
-        print(f"{note} The file shown is the earlier cube.", file=sys.stderr)
+        progress.say(f"{note} The file shown is the earlier cube.")
 
 
 def _export(result: Any, path: str, names: list[str]) -> None:
     from alarmcall.datasets.tidy import save_csv
 
-    left_out = save_csv(result, path, variables=names or None)
-    print(f"Wrote {path}.", file=sys.stderr)
+    with progress.step("exporting"):
+        left_out = save_csv(result, path, variables=names or None)
+    progress.say(f"Wrote {path}.")
     if left_out:
-        print(
+        progress.say(
             f"These do not fit in that table: {', '.join(left_out)}. "
-            f"Export them with, for example, --variables {left_out[0]}.",
-            file=sys.stderr,
+            f"Export them with, for example, --variables {left_out[0]}."
         )
     if result.attrs.get("complete", 1) != 1:
-        print("This result is marked as incomplete.", file=sys.stderr)
+        progress.say("This result is marked as incomplete.")
 
 
 def _rows(result: Any) -> str:
