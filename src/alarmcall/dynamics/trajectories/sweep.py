@@ -192,7 +192,7 @@ def _cube(
         )
         cube["noise_seed"] = dims, seeds, {"long_name": "seed with which simulate repeats the run"}
     if held.any():
-        cube.attrs["held_at_zero"] = " ".join(compress(plan.model.states, held))
+        cube.attrs["held_at_zero"] = " ".join(compress(plan.model.states, held.tolist()))
     if failed.any():
         cube["problem"] = dims, problems.astype(str), {"long_name": "why the run stopped"}
         first = tuple(np.argwhere(failed)[0])
