@@ -7,7 +7,7 @@ import importlib
 import sys
 import sysconfig
 import warnings
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 from typing import Any
 
 
@@ -37,6 +37,21 @@ def import_pydstool() -> ModuleType:
     if sys.version_info >= (3, 13):
         _share_locals(importlib.import_module("PyDSTool.Generator.ODEsystem"))
     return package
+
+
+def import_for_tracing() -> ModuleType:
+    """Import PyDSTool in half the time, without the libraries that tracing a curve never calls."""
+    import scipy.linalg
+    import scipy.special  # noqa: F401 (imported while scipy is still whole)
+
+    # PyDSTool expects that matplotlib may be missing.
+    sys.modules["matplotlib"] = None  # type: ignore[assignment]
+    solvers = SimpleNamespace(newton=_gone)
+    modules = dict.fromkeys(("minpack", "optimize", "zeros"), solvers)
+    _stand_in("scipy.optimize", bisect=_gone, newton=_gone, **modules)
+    _stand_in("scipy.integrate", ode=_gone)
+    _stand_in("scipy.io")
+    return import_pydstool()
 
 
 def _gone(*_: Any, **__: Any) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from alarmcall.continuation.engines.pydstool_shim import import_pydstool
+from alarmcall.continuation.engines.pydstool_shim import import_for_tracing
 
 # PyCont sizes its steps by convergence alone, and would cut corners.
 _MIN_COSINE = 0.99
@@ -22,17 +22,16 @@ def serve() -> None:
     answers = os.fdopen(os.dup(1), "wb")
     # PyDSTool prints its progress.
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-    # PyDSTool manages without matplotlib, whose import is a third of its own.
-    sys.modules["matplotlib"] = None  # type: ignore[assignment]
+    # What an import makes is never garbage.
     gc.disable()
-    pydstool = import_pydstool()
+    pydstool = import_for_tracing()
     gc.freeze()
     gc.enable()
     np.seterr(all="ignore")
     # A user-defined curve needs a generator to belong to, though it never calls it.
     host = pydstool.args(name="host", varspecs={"u": "-u"}, pars={"c": 0.0}, ics={"u": 0.0})
     host.tdata = [0, 1]
-    pycont = pydstool.ContClass(pydstool.Generator.Vode_ODEsystem(host))
+    pycont = pydstool.ContClass(pydstool.Generator.Euler_ODEsystem(host))
     with contextlib.suppress(EOFError, BrokenPipeError):
         while True:
             pickle.dump(_trace(pydstool, pycont, pickle.load(sys.stdin.buffer)), answers)
