@@ -1,7 +1,6 @@
 """``alarmcall facilitation``."""
 
 import argparse
-import sys
 from typing import Any
 
 from alarmcall.cli import continuation_report as report
@@ -34,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
         engine=args.engine,
         initial=options.initial(args),
         seed=args.seed,
-        progress=sys.stderr.isatty(),
+        progress=True,
     )
     output.deliver(
         args,

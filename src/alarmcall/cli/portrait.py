@@ -1,7 +1,6 @@
 """``alarmcall portrait``."""
 
 import argparse
-import sys
 from typing import Any
 
 from alarmcall.cli import continuation_report as report
@@ -31,9 +30,7 @@ def run(args: argparse.Namespace) -> int:
 
     from alarmcall import plots, portrait
 
-    result = portrait(
-        model, grid=args.grid, seed=args.seed, progress=sys.stderr.isatty(), **settings
-    )
+    result = portrait(model, grid=args.grid, seed=args.seed, progress=True, **settings)
     output.deliver(
         args, result, as_text=_as_text, as_json=_as_json, draw=lambda found: plots.portrait(found)
     )

@@ -138,7 +138,15 @@ def test_rest_on_a_floor_and_on_a_threshold():
     assert_allclose(harvest.attractor_max[:, 0], [0, 80])
     assert "held at zero" in harvest.attractor_note.values[0]
     quota = found_in(Model({"N": "N*(1 - N) - ifelse(N > 0.4, 0.5, 0)"}))
-    assert_allclose(quota.attractor_max, [[0.4]], rtol=1e-6)
+    assert_allclose(quota.attractor_max, [[0.4]], rtol=1e-12)
+    assert "threshold" in quota.attractor_note.item()
+
+
+def test_a_cycle_that_slides_along_a_threshold_has_the_period_that_simulate_gives():
+    rates = {"N": "N*(1 - N/3 - P/(1 + N) - 2*heav(N - 1.5))", "P": "P*(N/(1 + N) - 0.4)"}
+    cycle = found_in(Model(rates)).squeeze("attractor")
+    assert_allclose(cycle.attractor_period, 16.9252447, rtol=1e-6)
+    assert_allclose(cycle.attractor_max.sel(state="N"), 1.5, rtol=1e-6)
 
 
 def test_with_ratio_dependence_both_species_can_die_out_together():

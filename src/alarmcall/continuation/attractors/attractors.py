@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -17,6 +18,7 @@ from alarmcall.continuation.attractors.variables import (
     extreme_variables,
     extremes,
 )
+from alarmcall.continuation.equilibria.on_thresholds import HeldState, threshold_equilibria
 from alarmcall.continuation.equilibria.survey import generator, survey
 from alarmcall.continuation.labelling import coordinates, stacked, variable
 from alarmcall.continuation.system import make_system
@@ -28,6 +30,8 @@ from alarmcall.progress import reporting, step
 MAX_STARTS = 100_000
 # Starts are put beside at most so many equilibria and cycles.
 _MOST_EXPLORED = 300
+# A rest on the ramp of a threshold is this near to the exact state.
+_ON_RAMP = 1e-5
 
 
 def attractors(
@@ -84,6 +88,8 @@ def attractors(
         except KeyboardInterrupt:
             gaps.append(f"The search was interrupted after {census.followed} starts.")
         is_interrupted, flow, found = bool(gaps), census.land.flow, census.attractors()
+        held = threshold_equilibria(system, rng)[0] if flow.coordinates.has_jumps else []
+        found = [_on_threshold(flow, each, held) for each in found]
         data = attractor_variables(system, found) | _path_variables(flow, found)
     data |= extreme_variables([extremes(flow, each) for each in found])
     gaps += [each.note for each in found if each.is_unsettled and each.note != NO_VALUE]
@@ -103,6 +109,18 @@ def attractors(
         message = "The result is incomplete. " + " ".join(gaps)
         warnings.warn(message, IncompleteWarning, stacklevel=2)
     return xr.Dataset(data, coordinates(system), attrs)
+
+
+def _on_threshold(flow: Flow, end: Attractor, held: Sequence[HeldState]) -> Attractor:
+    """Move a rest on the ramp that stands for a jump to its exact place on the threshold."""
+    for each in held if end.kind == "equilibrium" else ():
+        state = each.point[: flow.size]
+        if np.allclose(end.state, state, rtol=_ON_RAMP, atol=0):
+            note = f"It lies on the threshold {each.threshold}, where the rates jump."
+            # The ramp's own steep slope is no rate of the model.
+            exact = dict.fromkeys(("state", "low", "high", "mean"), state)
+            return replace(end, **exact, lyapunov=np.nan, note=note)
+    return end
 
 
 def _path_variables(flow: Flow, found: Sequence[Attractor]) -> dict[str, tuple]:

@@ -41,12 +41,13 @@ class Patience:
 
     #: The steps after which it is undecided.
     steps: int
-    #: By how many powers of e a twin must draw away before it counts as chaos. A chaotic
-    #: transient that lasts longer than this cannot be told from an attractor.
+    #: It counts as chaos once a twin has drawn away by so many powers of e, over so many steps.
+    #: A chaotic transient that lasts longer than this cannot be told from an attractor.
     foldings: float
+    chaotic_steps: int = 0
 
 
-THOROUGH = Patience(steps=4_000_000, foldings=2_000)
+THOROUGH = Patience(steps=4_000_000, foldings=2_000, chaotic_steps=1_000_000)
 BRISK = Patience(steps=1_000_000, foldings=80)
 
 
@@ -117,6 +118,7 @@ class _Trajectory:
         self.laps.append(lap)
         self.point, self.community, self.spent = lap.end, community, self.spent + lap.steps
         is_ample = is_watched and irregular.foldings(lap) > _AMPLE_FOLDINGS
+        is_ample = is_ample and self.length >= self.patience.chaotic_steps / 16
         if lap.status == loop.OUT_OF_STEPS and not is_ample:
             self.length = min(2 * self.length, _LONGEST_LAP)
         # The method damps a little, which must not decide the fate of a small, slow spiral.
@@ -186,7 +188,7 @@ class _Trajectory:
                 return found
             if period is None and (found := land.irregular_near(section, community)) is not None:
                 return found
-            needed = self.patience.foldings
+            needed = self.patience.foldings if self.spent > self.patience.chaotic_steps else np.inf
             if self.spent > self.patience.steps / 2:
                 needed = _FEWEST_FOLDINGS
             found = None if period else irregular.chaos_in(flow, self.watched, community, needed)

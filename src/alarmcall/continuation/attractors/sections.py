@@ -71,10 +71,23 @@ def section_of(flow: Flow, lap: Lap, community: Community) -> Section | None:
     swing = (np.ptp(turns[half:, POINT:], axis=0) / units)[own].max()
     if not swing > _SMALLEST_SWING:
         return None
-    sharpest = half + sharpness[half:].argmax()
+    sharpest = half + clearest(flow, turns[half:], units)
     kind = turns[sharpest, KIND]
     turns = turns[(turns[:, KIND] == kind) & (sharpness >= _BLUNT * sharpness[sharpest])]
     return Section(int(kind), turns[:, TIME], turns[:, POINT:], own, swing * units[own])
+
+
+def clearest(flow: Flow, turns: np.ndarray, units: np.ndarray) -> int:
+    """The row of the turn that is best located."""
+    kinds = turns[:, KIND].astype(int)
+    sharpness = turns[:, SHARPNESS] / units[kinds // 2]
+    if flow.coordinates.has_jumps:
+        # A turn on a threshold seems as sharp as its step is short, and may lie anywhere along a
+        # slide. So take the kind of turn whose sharpness varies least.
+        blocks = {kind: sharpness[kinds == kind] for kind in kinds[sharpness > 0]}
+        best = max(blocks, key=lambda kind: blocks[kind].min() / blocks[kind].max(), default=-1)
+        sharpness = sharpness * (kinds == best)
+    return int(sharpness.argmax())
 
 
 def safest_point(flow: Flow, lap: Lap, community: Community) -> np.ndarray:

@@ -8,8 +8,8 @@ import numpy as np
 
 from alarmcall.continuation.attractors.attractor import Attractor
 from alarmcall.continuation.attractors.flow import Flow, Lap
-from alarmcall.continuation.attractors.loop import KIND, OUT_OF_TIME, POINT, SHARPNESS
-from alarmcall.continuation.attractors.sections import safest_point
+from alarmcall.continuation.attractors.loop import KIND, OUT_OF_TIME, POINT, TIME
+from alarmcall.continuation.attractors.sections import clearest, safest_point
 from alarmcall.models.communities import Community
 
 # The orbit is closed roughly at the first tolerance, which is cheap, and then at the second.
@@ -17,8 +17,9 @@ _ROUGH_RTOL, _RTOL = 1e-7, 1e-10
 _MOST_ITERATIONS = 14
 # It is closed when it misses its start by this share of its swing, plus 30 tolerances.
 _ROUGHLY_CLOSED, _CLOSED = 1e-5, 1e-8
-# Steps across a kink are less exact. There, Newton's method may stall at this miss.
-_STALLED = 1e-6
+# Steps across a kink are less exact. There, Newton's method may stall at so many times that miss,
+# and at a jump in the rates at still more.
+_STALLED, _STALLED_AT_JUMPS = 1e2, 1e4
 # No step of Newton's method goes further, as a share of the swing, or in the flow's units.
 _LONGEST_STEP = 0.5
 # A multiplier this near to 1 in size cannot be told from it. Its estimated error may widen that
@@ -91,7 +92,7 @@ def close_cycle(
         shot = _closed(flow, finer, shot.lap.start, shot.lap.duration, is_rough=False)
     if shot is None:
         return None
-    if (repeats := _repeats(shot)) > 1:
+    if (repeats := _repeats(flow, shot)) > 1:
         return close_cycle(
             flow, shot.lap.start, signs, community, shot.lap.duration / repeats, steps
         )
@@ -146,6 +147,7 @@ def _closed(
 ) -> _Shot | None:
     """Move the start and the period until a shot closes."""
     closed, noise = (_ROUGHLY_CLOSED, 30 * _ROUGH_RTOL) if is_rough else (_CLOSED, 30 * _RTOL)
+    stalled = _STALLED_AT_JUMPS if flow.coordinates.has_jumps else _STALLED
     period, last_miss, first_swing, setbacks = guess, np.inf, 0.0, 0
     for _ in range(_MOST_ITERATIONS):
         shot = shoot(point, period)
@@ -154,7 +156,7 @@ def _closed(
         if shot.lap.status != OUT_OF_TIME or not shot.swing > first_swing / 4:
             return None
         miss = np.abs(shot.residual).max()
-        is_stalled = last_miss / 2 < miss < _STALLED / _CLOSED * closed * shot.swing
+        is_stalled = last_miss / 2 < miss < stalled * closed * shot.swing
         if miss < closed * shot.swing + noise or is_stalled:
             return shot
         setbacks += miss > last_miss
@@ -182,16 +184,17 @@ def _newton_step(shot: _Shot, tolerance: float) -> np.ndarray:
     return np.linalg.lstsq(np.nan_to_num(matrix), np.append(-residual, 0.0), rcond=1e-9)[0]
 
 
-def _repeats(shot: _Shot) -> int:
+def _repeats(flow: Flow, shot: _Shot) -> int:
     """Count how many times a closed orbit goes round the same cycle."""
     turns = shot.lap.turns
     if not len(turns):
         return 1
-    turning = (turns[:, KIND] // 2).astype(int)
-    sharpest = turns[(turns[:, SHARPNESS] / shot.units[turning]).argmax()]
-    alike = turns[turns[:, KIND] == sharpest[KIND], POINT:]
-    gaps = (np.abs(alike - sharpest[POINT:]) / shot.units).max(axis=1)
-    return int((gaps < _SAME_PASSAGE * shot.swing).sum())
+    sharpest = turns[clearest(flow, turns, shot.units)]
+    gaps = (np.abs(turns[:, POINT:] - sharpest[POINT:]) / shot.units).max(axis=1)
+    times = turns[(turns[:, KIND] == sharpest[KIND]) & (gaps < _SAME_PASSAGE * shot.swing), TIME]
+    # True repeats are evenly spaced, unlike the trembling of a state on a threshold.
+    is_even = np.allclose(np.diff(times), shot.lap.duration / len(times), rtol=0.01)
+    return len(times) if is_even else 1
 
 
 def _described(

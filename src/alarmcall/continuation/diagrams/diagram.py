@@ -66,7 +66,7 @@ def diagram(
         has been found, marked incomplete.
     max_period
         The period at which a family of cycles stops. By default it goes on until its end is
-        located, or to 1,000 times its first period.
+        located, or to 100,000 times its first period.
     seed
         Seeds the search for equilibria, where they cannot be solved for, and the random starts.
 

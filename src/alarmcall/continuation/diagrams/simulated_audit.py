@@ -39,7 +39,8 @@ _MOST_SEEDS, _TRIES = 25, 2
 #: The end of a stretch is bracketed to this share of the range. Chaos is sampled no finer than
 #: five times that.
 BRACKET = 1e-4
-_MOST_HALVINGS = 15
+# Each move at an end halves its bracket, or retreats from a transient by one value.
+_MOST_MOVES = 100
 # An interval narrower than this share of the range has no middle that can be told from its ends.
 _HAIR = 1e-7
 # Something stable is pushed by these distances, in the flow's units, until it comes back.
@@ -53,8 +54,11 @@ class SimulatedAudit:
     stations: Stations
     #: The value and the name of each thing that the diagram calls stable, and that did not attract.
     refuted: list[tuple[float, str]] = field(default_factory=list)
+    #: The stations beyond which chaos was gone, with no cycle in its place.
+    crises: set[Station] = field(default_factory=set)
     _confirmed: set[tuple[float, float]] = field(default_factory=set)
     _seeded: set[Attractor] = field(default_factory=set)
+    _halved: set[float] = field(default_factory=set)
 
     def run(self) -> None:
         stations = self.stations
@@ -68,9 +72,10 @@ class SimulatedAudit:
             if not self._seed_families():
                 break
         self._confirm_cycles()
+        # Transients are weeded out before chaos is sampled, which may then show further ends.
+        self._bracket_ends()
         self._fill_chaos()
-        with step("bracketing the ends of chaos and the like"):
-            self._bracket_ends()
+        self._bracket_ends()
 
     def _search_between_marks(self) -> None:
         """Search each interval between special points, and push its stable equilibria."""
@@ -190,33 +195,40 @@ class SimulatedAudit:
             for end in station.attractors:
                 # Chaos around a stable cycle is mostly a transient that leads to it.
                 if end.kind == "chaos" and _has_successor(station, end, "cycle"):
-                    station.watch_longer(end)
+                    station.watch_longer(end, is_crisis=False)
 
     def _bracket_ends(self) -> None:
         """Halve the interval at each end of a stretch, and watch chaos for long at a crisis."""
         stations = self.stations
-        tried: set[float] = set()
-        for _ in range(_MOST_HALVINGS):
+        for _ in range(_MOST_MOVES):
             sides = [
                 (each, inner, outer)
                 for each in stretches_of(stations)
                 if each.kind in (*IRREGULAR, "heteroclinic", "unbounded")
                 for inner, outer in ((each.low, each.below), (each.high, each.above))
             ]
-            moved = [self._narrow(*side, tried) for side in sides]
+            moved = [self._narrow(*side) for side in counted(sides, "bracketing", "ends")]
             if not any(moved):
                 return
 
-    def _narrow(self, stretch: Stretch, inner: Station, outer: Station, tried: set[float]) -> bool:
+    def _narrow(self, stretch: Stretch, inner: Station, outer: Station) -> bool:
         """Take one step at one end of a stretch, and say whether there was one to take."""
         chaos = [each for each in stretch.at(inner) if each.kind == "chaos"]
         is_crisis = bool(chaos) and not _has_successor(outer, chaos[0], "cycle", *IRREGULAR)
-        if is_crisis and chaos[0] in inner.attractors and not inner.watch_longer(chaos[0]):
+        if is_crisis and outer is not inner:
+            self.crises.add(inner)
+        else:
+            self.crises.discard(inner)
+        is_there = is_crisis and chaos[0] in inner.attractors
+        if is_there and not inner.watch_longer(chaos[0], is_crisis=True):
             return True
         middle = (inner.value + outer.value) / 2
-        if abs(outer.value - inner.value) <= BRACKET * self.stations.width or middle in tried:
+        if (
+            abs(outer.value - inner.value) <= BRACKET * self.stations.width
+            or middle in self._halved
+        ):
             return False
-        tried.add(middle)
+        self._halved.add(middle)
         self.stations.visit(middle)
         return True
 

@@ -25,8 +25,9 @@ from alarmcall.models.communities import Community
 #: steps there, and it is no news that it has not settled.
 CRITICAL = 2e-3
 _CRITICAL_PATIENCE = replace(BRISK, steps=120_000)
-# Chaos that may be a transient is watched for much longer.
-_SUSPICIOUS = Patience(steps=1_500_000, foldings=1_000)
+# Chaos that may be a transient is watched for much longer, and longest where it ends in a crisis.
+_AROUND_A_CYCLE = Patience(steps=1_500_000, foldings=1_000)
+_AT_A_CRISIS = replace(_AROUND_A_CYCLE, chaotic_steps=600_000)
 # A full search has so many random starts, and starts beside so many equilibria and cycles.
 _RANDOM_STARTS, _MOST_EXPLORED = 10, 40
 # A point between two of a branch is this near to the equilibrium, in the flow's units.
@@ -82,13 +83,13 @@ class Station:
         else:
             self.census.land.keep(cycle)
 
-    def watch_longer(self, chaos: Attractor) -> bool:
+    def watch_longer(self, chaos: Attractor, *, is_crisis: bool) -> bool:
         """Follow chaos for long. Say whether it lasts, and forget it if it does not."""
         if chaos in self.lasting:
             return True
         census, usual = self.census, self.census.patience
         census.forget("chaos", chaos.community)
-        census.patience = _SUSPICIOUS
+        census.patience = _AT_A_CRISIS if is_crisis else _AROUND_A_CYCLE
         end = self.start(starts.on(self.flow, chaos))
         census.patience = usual
         if end is not None and end.kind == "chaos":

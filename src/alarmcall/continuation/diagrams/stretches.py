@@ -110,7 +110,10 @@ def _is_window(
     """Whether only loose cycles break the chaos between two stations, or a narrow family does."""
     between = range(before + 1, after)
     persists = all(
-        row[i].is_critical or any(end.community is community for end in row[i].attractors)
+        row[i].is_critical
+        or any(
+            end.community is community and end.kind != "equilibrium" for end in row[i].attractors
+        )
         for i in between
     )
     return loose.issuperset(between) or (persists and row[after].value - row[before].value < widest)

@@ -81,6 +81,12 @@ def _remarks(
         places = [_place(each) for each in group[:_MOST_LISTED]]
         places += ["elsewhere"] * (len(group) > _MOST_LISTED)
         (gaps if is_gap else notes).append(f"For {name} {' and '.join(places)}: {text}")
+    ends = (end for each in stretches if each.kind == "chaos" for end in (each.low, each.high))
+    if crises := [f"{each.value:.5g}" for each in dict.fromkeys(ends) if each in audit.crises]:
+        notes.append(
+            f"Chaos ends in a crisis near {name} = {' and '.join(crises)}. Just beyond a crisis it "
+            "lingers for longer than can be simulated, so it may truly end a little sooner."
+        )
     if any(end.note == NO_VALUE for each in audit.stations.all for end in each.census.reached):
         notes.append("From some starts, t" + NO_VALUE[1:])
     return gaps, notes
