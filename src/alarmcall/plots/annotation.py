@@ -230,7 +230,9 @@ def _clearest(
     # A label that stands nearer to another marker would pass for that one's.
     to_others = np.linalg.norm(others - np.clip(others, low[:, None], high[:, None]), axis=2)
     misleading = to_others.min(axis=1, initial=np.inf) < np.linalg.norm(leaders, axis=1)
-    # Nor should it cut through a label.
+    centres = np.linalg.norm(others - (spot + offsets)[:, None], axis=2).min(axis=1, initial=np.inf)
+    misleading |= centres < np.linalg.norm(offsets, axis=1)
+    # A leader should not cut through a label.
     along = (spot + leaders[:, None] * np.linspace(0.3, 1, 8)[:, None])[:, :, None]
     cuts = ((taken[:, 0] < along) & (along < taken[:, 1])).all(axis=3).any(axis=(1, 2))
     cuts &= np.linalg.norm(leaders, axis=1) > 2 * _GAPS[0]

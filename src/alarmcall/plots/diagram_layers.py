@@ -9,12 +9,14 @@ import xarray as xr
 
 from alarmcall.errors import unknown_name
 from alarmcall.plots.diagram_view import View, involves
-from alarmcall.plots.persistence import UNSETTLED, doublings, members, runs, threshold
+from alarmcall.plots.persistence import UNSETTLED, Span, doublings, members, runs, threshold
 
 # A range that spans this factor gets a logarithmic axis.
 _WIDE_RANGE = 1000
 # A branch that goes to infinity is framed by where it spends this share of its range.
 _FRAMED_SHARE = 0.93
+# As a share of the range: the last doublings of a cascade, which are not followed, fit in this.
+_SEAM = 1e-3
 # Attractors that would fill less than the first share of a panel are given the second.
 _FLATTENED, _FILLED_SHARE = 0.3, 0.65
 
@@ -228,14 +230,23 @@ def _simulated_bands(view: View, column: int) -> Iterator[Band]:
             result[f"attractor_{end}"].values[rows, column] for end in ("min", "max")
         )
         if least.any() or greatest.any():
-            # Out to its bracketed ends, where it meets the cycle that led to it.
+            below, above = _reach(view, span)
             yield Band(
-                np.concatenate([[span.below], x, [span.above]]),
+                np.concatenate([[below], x, [above]]),
                 np.pad(np.fmin.reduceat(least, firsts), 1, mode="edge"),
                 np.pad(np.fmax.reduceat(greatest, firsts), 1, mode="edge"),
                 span.community,
                 span.kind,
             )
+
+
+def _reach(view: View, span: Span) -> tuple[float, float]:
+    """A span's outer brackets, moved out to meet a cycle that stops just short of it."""
+    seam = _SEAM * np.ptp(view.result.attrs["range"])
+    kin = [each for each in view.spans if each.community == span.community and each.doublings]
+    before = [each.high for each in kin if span.below - seam < each.high < span.below]
+    after = [each.low for each in kin if span.above < each.low < span.above + seam]
+    return min([span.below, *before]), max([span.above, *after])
 
 
 def _absences(view: View, column: int) -> list[Line]:
