@@ -1,5 +1,7 @@
 """The figure of all that attracts at one setting."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -61,7 +63,8 @@ def _draw_plane(result: xr.Dataset, states: list[int], ax: Axes) -> None:
         points, colour = _trajectory(result, row)[1][:, states], COLOURS[row % len(COLOURS)]
         if len(states) == 1:
             points = np.column_stack([points, np.zeros(len(points))])
-        style = {"color": colour, "label": _title(result, row) if row < _MOST_NAMED else None}
+        name = _title(result, row) if row < _MOST_NAMED else None
+        style: dict[str, Any] = {"color": colour, "label": name}
         if np.isnan(result.attractor_max.values[row]).any():
             ax.plot([], [], linestyle="none", **style)
         elif len(points) == 1:

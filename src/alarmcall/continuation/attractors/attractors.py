@@ -118,8 +118,8 @@ def _on_threshold(flow: Flow, end: Attractor, held: Sequence[HeldState]) -> Attr
         if np.allclose(end.state, state, rtol=_ON_RAMP, atol=0):
             note = f"It lies on the threshold {each.threshold}, where the rates jump."
             # The ramp's own steep slope is no rate of the model.
-            exact = dict.fromkeys(("state", "low", "high", "mean"), state)
-            return replace(end, **exact, lyapunov=np.nan, note=note)
+            exact = replace(end, state=state, low=state, high=state, mean=state)
+            return replace(exact, lyapunov=np.nan, note=note)
     return end
 
 

@@ -201,17 +201,17 @@ class _Trajectory:
         """Shoot for a cycle. One that lies some way off is kept, but is not yet the end."""
         assert self.community is not None
         steps = 2_000 + int(60 * lap.steps * period / lap.duration)
-        for turns in (1, 2):
-            start = (section.points[-1], self.signs, self.community)
-            cycle = close_cycle(self.flow, *start, turns * period, turns * steps)
-            if cycle is None:
-                return None
-            self.land.keep(cycle)
+        start = (section.points[-1], self.signs, self.community)
+        cycle = close_cycle(self.flow, *start, period, steps)
+        if cycle is not None and cycle.repels and cycle.multipliers[0].real < 0:
             # Just past a doubling, the cycle of twice the period is hardly apart from this one.
-            if not (cycle.repels and cycle.multipliers[0].real < 0):
-                break
+            self.land.keep(cycle)
+            cycle = close_cycle(self.flow, *start, 2 * period, 2 * steps)
+        if cycle is None:
+            return None
         if cycle.is_neutral:
             return cycle if section.distances(cycle.turns, 1)[0] < _PUSH else None
+        self.land.keep(cycle)
         return self.land.cycle_near(section, self.signs, self.community, is_fresh=True)
 
     def _carried(self) -> np.ndarray:

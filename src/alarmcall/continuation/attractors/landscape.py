@@ -159,7 +159,7 @@ def landscape_of(
     ``landmarks`` are further states that tell the usual sizes.
     """
     equilibria = list(equilibria)
-    initial = [system.model.initial.get(name, 0.0) for name in system.model.states]
+    initial = np.array([system.model.initial.get(name, 0.0) for name in system.model.states])
     marks = [initial, *(state for _, state in equilibria)]
     flow = Flow(system, setting, np.vstack(marks if landmarks is None else [*marks, landmarks]))
     land = Landscape(flow)

@@ -237,7 +237,7 @@ def _trapped(land: Picture, loop: np.ndarray, fate: Fate, states: np.ndarray) ->
     if fate.orbit is not None:
         between ^= _encircles(fate.orbit.points, points)
     enclosed, count = land.equilibria[between[: len(land.equilibria)]], len(land.equilibria)
-    is_alone = np.array_equal(enclosed, [fate.point]) if fate.orbit is None else not len(enclosed)
+    is_alone = not len(enclosed) if fate.point is None else np.array_equal(enclosed, [fate.point])
     return np.asarray(between[count:] & is_alone)
 
 
