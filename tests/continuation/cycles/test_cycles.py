@@ -122,7 +122,7 @@ def test_a_cycle_that_a_third_species_can_invade_is_unstable():
     assert 0 < invasible.mean() < 1
     assert (result.orbit_stable.values == ~invasible).all()
     assert "an absent species can invade" in result.attrs["notes"]
-    assert "to 8 nothing shown is stable" in result.attrs["notes"]
+    assert result.stretch_kind.values[result.stretch_high.values == 8].tolist() == ["unbounded"]
 
 
 def test_without_auto_or_a_compiler_the_cycles_are_the_same(monkeypatch):

@@ -15,7 +15,7 @@ from alarmcall.continuation.cycles.collocation import NoOrbitError, Solved
 from alarmcall.continuation.cycles.families import Family
 from alarmcall.continuation.cycles.field import Field
 from alarmcall.continuation.cycles.following import Patience, Setting, follow
-from alarmcall.continuation.cycles.matching import lies_on, same_point
+from alarmcall.continuation.cycles.matching import lies_on, same_place, same_point
 from alarmcall.continuation.cycles.orbits import Orbit, measure
 from alarmcall.continuation.cycles.remarks import Remarks
 from alarmcall.continuation.cycles.tracer import Tracer
@@ -33,6 +33,8 @@ _ORDINARY = Patience(at_first=60, once_stable=60)
 _BRIEF = Patience(at_first=0, once_stable=0)
 # The first step from a simulated cycle. It is short, since a window in chaos is narrow.
 _FIRST_STEP = 0.01
+# The ends beyond which a family goes on, though it was not followed.
+_LEFT_OFF = ("unstable", "failed")
 
 
 class Cycles:
@@ -214,7 +216,7 @@ class Cycles:
             orbit
             for other in self.families
             for orbit, why in ((other.orbits[0], other.origin), (other.orbits[-1], other.end))
-            if other is not family and why in ("unstable", "failed")
+            if other is not family and why in _LEFT_OFF
         ]
         title = f"following the cycles of {family.community.name}"
         with progress.step(title, unit="orbits") as work:
@@ -223,10 +225,21 @@ class Cycles:
             follow(family, step, setting)
         self._orbits_at = {key: at for key, at in self._orbits_at.items() if key[0] is not family}
         self._share_points(family)
+        if family.end == "joins":
+            self._join(family)
         if family.end in ("period-doubling", "extinction"):
             self._land(family)
         if point := family.orbits[-1].point:
             self._used.add((point, family.community))
+
+    def _join(self, family: Family) -> None:
+        """The family that another has run into is no longer left off there."""
+        meeting = family.orbits[-1]
+        for other in self.families:
+            if other.origin in _LEFT_OFF and same_place(other.orbits[0], meeting):
+                other.origin = "joins"
+            if other.end in _LEFT_OFF and same_place(other.orbits[-1], meeting):
+                other.end = "joins"
 
     def _share_points(self, family: Family) -> None:
         """Where families cross, both find the same branch point. It is listed once."""

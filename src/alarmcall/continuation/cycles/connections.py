@@ -68,7 +68,8 @@ def connection(
     reach = max(_HEADING * abs(limit - last.parameter), LOCATED * size)
     if (point := _bottleneck(last, points, limit, reach)) is not None:
         limit, spread, settled = float(point.point[-1]), 0.0, True
-    if not (settled and low <= limit <= high):
+    # A limit on an end of the range is where some rate of the model is zero, and no bifurcation.
+    if not (settled and min(limit - low, high - limit) > spread + LOCATED * size):
         return None
     places = _lingering_places(orbits[earlier[-1]], last)
     kind = "homoclinic" if places == 1 or point else "heteroclinic"

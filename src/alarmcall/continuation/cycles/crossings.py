@@ -1,6 +1,7 @@
 """The special points of a family: where a multiplier crosses the unit circle, or it turns."""
 
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -41,10 +42,8 @@ def special_orbits(first: Orbit, second: Orbit, halvings: int = 0) -> list[Orbit
     found = []
     for kind, test in dict(changes).items():
         orbit, error = segment.nearest_zero(test)
-        crossing = (
-            np.flatnonzero(_invasions(first, second)) if kind == "cycle-transcritical" else []
-        )
-        invaders = tuple(first.community.absent[i] for i in crossing)
+        invading = _invasions(first, second) & (kind == "cycle-transcritical")
+        invaders = tuple(compress(first.community.absent, invading))
         found.append(orbit.marked(_named(kind, orbit, first, second), invaders, error))
     return found
 
@@ -52,7 +51,7 @@ def special_orbits(first: Orbit, second: Orbit, halvings: int = 0) -> list[Orbit
 def _changes(first: Orbit, second: Orbit) -> list[tuple[str, Test]]:
     """What differs between two orbits, each with a test that is zero where it changes."""
     changes: list[tuple[str, Test]] = [
-        ("cycle-transcritical", partial(_invasion, i))
+        ("cycle-transcritical", partial(_invasion, int(i)))
         for i in np.flatnonzero(_invasions(first, second))
     ]
     if first.neutral or second.neutral:

@@ -145,7 +145,7 @@ class Field:
 def make_field(system: System, community: Community, samples: np.ndarray) -> Field:
     """Choose coordinates that suit some rows of the community's states."""
     own = list(community.states)
-    positive = (samples >= 0).all(axis=0) & (samples > 0).any(axis=0)
+    positive = np.asarray((samples >= 0).all(axis=0) & (samples > 0).any(axis=0))
     logarithmic = system.deflated[own] | _stay_positive(system, community, samples, positive)
     sizes = np.abs(samples).max(axis=0)
     largest = sizes[~logarithmic].max(initial=0)
@@ -170,7 +170,7 @@ def _stay_positive(
             states = sizes * 10 ** rng.uniform(-6, 2, (_PROBES, len(sizes)))
             states *= np.where(positive, 1, rng.choice([-1, 1], states.shape))
             states[:, i] = 0
-            values = rng.uniform(*system.limits[:, -1], _PROBES)
+            values = rng.uniform(system.limits[0, -1], system.limits[1, -1], _PROBES)
             rates = equations(np.column_stack([states, values]))[0][:, i]
             kept[i] = (rates >= 0).all()
         if (kept == positive).all():

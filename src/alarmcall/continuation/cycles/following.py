@@ -24,6 +24,8 @@ _LONGEST = 1e5
 _VERY_LONG = 1e3
 # A step that fails is tried again this much shorter.
 _RETRY = 0.4
+# An orbit is on an end of the range if a step this long would reach it.
+_ON_END = 1e-6
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,8 @@ class _Leg:
         while len(self.orbits) < MAX_ORBITS:
             last, before = self.orbits[-1], self.orbits[-2] if length else None
             assert last.tangent is not None
+            if _is_leaving_range(last):
+                return "range"
             longest = longest_step(last)
             step = min(step, longest, safe_step(last, before, length))
             try:
@@ -171,6 +175,12 @@ class _Leg:
         elif extend:
             self._family.orbits.append(marked)
         return True
+
+
+def _is_leaving_range(orbit: Orbit) -> bool:
+    """Whether an orbit is on an end of the range and heads out, where the model may not hold."""
+    advance = orbit.tangent.place if orbit.tangent else 0.0
+    return abs(orbit.field.ends[int(advance > 0)] - orbit.loop.place) < _ON_END * abs(advance)
 
 
 def _settle_stability(family: Family) -> None:

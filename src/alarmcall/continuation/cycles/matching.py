@@ -1,4 +1,4 @@
-"""Whether a simulated cycle is a known orbit, and whether two special points are one."""
+"""Whether a simulated cycle is a known orbit, and whether two things found are one."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ _SAME_PERIOD = 1e-3
 _ON_ORBIT = 5e-3
 # Below e^this a simulation cannot hold a density, so all such count as equal.
 _VANISHED = -500.0
-# A branch point is ill-conditioned, so two families place it alike only to this share.
+# Two families find an orbit alike to this share, even a branch point, which is ill-conditioned.
 _SAME_POINT = 1e-3
 
 _FINE = basis(np.linspace(0, 1, 30)[:-1])
@@ -33,6 +33,15 @@ def lies_on(orbit: Orbit, state: np.ndarray, period: float) -> bool:
     shares = np.clip(-(offsets * chords).sum(axis=1) / lengths, 0, 1)
     distance = np.linalg.norm(offsets + shares[:, None] * chords, axis=1).min()
     return bool(distance < _ON_ORBIT * min(1.0, 10 * metric.length(loop.swing())))
+
+
+def same_place(first: Orbit, second: Orbit) -> bool:
+    """Whether two orbits have the same community, parameter, period and means."""
+    a, b = (np.append(each.mean, [each.parameter, each.period]) for each in (first, second))
+    close = np.abs(a - b) <= _SAME_POINT * (
+        np.abs(a) + np.append(first.highest - first.lowest, [0, 0])
+    )
+    return first.community == second.community and bool(close.all())
 
 
 def same_point(first: SpecialPoint, second: SpecialPoint) -> bool:
