@@ -25,8 +25,8 @@ RANGES = {
     "food-chain-teacup.toml": {"b1": (2, 6.2)},
     "axon-doublings.toml": {"drive": (0, 200)},
 }
-# The pieces of an ordinary orbit. The longest in the teacup has seven times as many.
-PIECES = 30
+# The fewest pieces that an orbit ever has. The longest in the teacup has twenty times as many.
+PIECES = 10
 STEPS = 15
 
 

@@ -80,6 +80,7 @@ def test_cycles_between_two_hopf_points_are_one_family():
     assert result.orbit_parameter.values[[0, -1]] == pytest.approx([0, 1])
 
 
+@pytest.mark.extensive
 def test_a_food_chains_doublings_and_folds_have_the_right_multipliers():
     def rates(n, b):
         first, second = 5 * n[0] * n[1] / (1 + b * n[0]), 0.1 * n[1] * n[2] / (1 + 2 * n[1])

@@ -200,3 +200,33 @@ def test_if_auto_dies_the_cycles_are_traced_without_it(auto, monkeypatch):
     cycles = followed(circles("p - s"), "p", -1, 1, auto)
     assert (cycles.traced_by, cycles.families[0].end) == ("collocation", "range")
     assert "AUTO-07p died." in cycles.finished().notes[0]
+
+
+def test_group_defence_ends_the_cycle_on_a_saddle_node_beside_the_preys_capacity():
+    equations = {"N": "N*(1 - N/K - P/(1 + N^2))", "P": "P*(N/(1 + N^2) - 0.25 - 0.02*P)"}
+    cycles = followed(ac.Model(equations, {"K": 1}), "K", 0.3, 12)
+    assert cycles.families[0].end == "infinite period"
+    assert points(cycles, "homoclinic") == points(cycles, "fold")
+
+
+def test_a_slow_cycle_whose_flow_turns_quickly_has_no_false_doublings():
+    equations = {
+        "R": "R*(1 - R/K - C/(R + 0.3) - 0.439*P/(R + 1))",
+        "C": "C*(R/(R + 0.3) - 0.39 - P/(C + 0.5))",
+        "P": "P*(0.189*R/(R + 1) + 0.224*C/(C + 0.5) - 0.14)",
+    }
+    cycles = followed(ac.Model(equations, {"K": 1}), "K", 2.8, 3)
+    (orbit,) = [
+        each for each in cycles.at(2.9039) if len(each.community.states) == 3 and each.period > 1000
+    ]
+    (family,) = [each for each in cycles.families if each.origin == "hopf"]
+    assert orbit.stable
+    assert [each.kind for each in family.orbits if each.kind] == ["hopf", "period-doubling"]
+
+
+def test_a_model_that_does_not_hold_beyond_the_range_is_followed_to_its_end():
+    cycles = followed(circles("1 + sqrt(p) - s"), "p", 0, 1)
+    assert simulate_and_seed(cycles, 0.5, [1, 0], 30)
+    (family,) = cycles.families
+    assert (family.origin, family.end) == ("range", "range")
+    assert family.orbits[0].parameter == pytest.approx(0, abs=1e-6)

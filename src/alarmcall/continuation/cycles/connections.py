@@ -67,7 +67,9 @@ def connection(
         return None
     reach = max(_HEADING * abs(limit - last.parameter), LOCATED * size)
     if (point := _bottleneck(last, points, limit, reach)) is not None:
-        limit, spread, settled = float(point.point[-1]), 0.0, True
+        # Just past a crossing a saddle appears, on which the family may end instead.
+        spread = 0.0 if point.kind == "fold" else abs(point.point[-1] - limit)
+        limit, settled = float(point.point[-1]), True
     # A limit on an end of the range is where some rate of the model is zero, and no bifurcation.
     if not (settled and min(limit - low, high - limit) > spread + LOCATED * size):
         return None
@@ -81,7 +83,7 @@ def _bottleneck(
 ) -> SpecialPoint | None:
     """The fold or crossing of equilibria that lies on the orbit, within reach of the limit.
 
-    An orbit lingers there because an eigenvalue nears zero, so the family ends exactly there.
+    An orbit lingers there because an eigenvalue nears zero, so the family ends there.
     """
     near = [p for p in points if p.kind != "hopf" and abs(p.point[-1] - limit) <= reach]
     swing, own = _swing(orbit), list(orbit.community.states)
