@@ -13,6 +13,8 @@ Variables = dict[str, tuple]
 
 # The surface is stored on this many values and densities: enough to draw, and small on disk.
 _LEVELS, _DENSITIES = 10 * (GRID_VALUES - 1) + 1, 121
+# Stored growth is rounded to this, far below its error, so that it compresses.
+_STEP = 2.0**-16
 
 
 def coordinates(found: Survey) -> Variables:
@@ -61,7 +63,7 @@ def hold_variables(found: Survey, grid: Variables) -> Variables:
     levels, densities = grid["level"][1], grid["density"][1]
     height, error = surface.height(levels, densities), surface.error(levels, densities)
     ends = height + np.multiply.outer([0, -1, 1], Z95 * error)
-    growth = (1 + np.sinh(ends)).astype(np.float32)
+    growth = _compact(1 + np.sinh(ends))
     return _with_interval("growth", ("level", "density"), growth, "growth factor in a cycle") | {
         "held_parameter": _column("hold", holds.value, surface.span.name),
         "held_prey": _column("hold", holds.prey, "prey held", int),
@@ -101,7 +103,7 @@ def equation_variables(equation: Equation, found: Survey, grid: Variables) -> Va
     points = equation.special_points(found.surface)
     kinds, values, prey = ([point[at] for point in points] for at in range(3))
     with np.errstate(over="ignore"):
-        growth = np.exp(equation.rate(levels, densities)).astype(np.float32)
+        growth = _compact(np.exp(equation.rate(levels, densities)))
     coefficients = [each.T for each in equation.coefficients(levels)]
     return _with_interval("fit_value", ("level", "coefficient"), coefficients, "coefficient") | {
         "coefficient": _column("coefficient", equation.template.coefficients, "its name", str),
@@ -110,6 +112,10 @@ def equation_variables(equation: Equation, found: Survey, grid: Variables) -> Va
         "fit_special_parameter": _column("fit_special", values, found.surface.span.name),
         "fit_special_prey": _column("fit_special", prey, "prey"),
     }
+
+
+def _compact(growth: np.ndarray) -> np.ndarray:
+    return (np.round(growth / _STEP) * _STEP).astype(np.float32)
 
 
 def _with_interval(key: str, dims: Any, rows: Any, words: str) -> Variables:
