@@ -95,6 +95,8 @@ def tipping(
     """
     model = get_model(model)
     given = {} if parameters is None else parameters
+    if not isinstance(given, Mapping):
+        raise InputError(f"parameters must map names to values, not {shorten(repr(given))}.")
     span = read_range(model, vary, given)
     values = dict(model.parameters({**given, span.name: span.low}))
     del values[span.name]
