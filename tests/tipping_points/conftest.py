@@ -9,15 +9,6 @@ from alarmcall.ibm.schedules import MODELS, IndividualModel
 from alarmcall.tipping_points.runs.trials import BATCHES, RECORD_LENGTH
 
 
-def gil_births(world):
-    return 0.5 * (1 - len(world.prey) / world.parameters.K)
-
-
-def gil_hazard(world):
-    p = world.parameters
-    return p.risk / (1 + 5 * len(world.prey) / p.K)
-
-
 @pytest.fixture(scope="session")
 def planted():
     """Make a model in which ln G is exactly ``births(world) − hazard(world)``.
@@ -25,6 +16,14 @@ def planted():
     By default that is Gil's, with r = 0.5, alpha = 1/K, b = 5/K and p = risk. Rare prey stop
     growing at a risk of 0.5, and the fold is at 0.9, with 0.4 K prey.
     """
+
+    # These are local, so that they are sent to workers whole.
+    def gil_births(world):
+        return 0.5 * (1 - len(world.prey) / world.parameters.K)
+
+    def gil_hazard(world):
+        p = world.parameters
+        return p.risk / (1 + 5 * len(world.prey) / p.K)
 
     def make(births=gil_births, hazard=gil_hazard):
         def live(world):

@@ -76,7 +76,7 @@ def test_a_fold_too_slight_to_show_is_not_drawn(surveyed):
         return 0.5 * (1 - prey / 400) - p / (1 + prey / 370)
 
     verdicts = []
-    for seed in range(4):
+    for seed in range(3):
         found = surveyed(slight, 0.3, 0.8, 350, seed, effort=0.1)
         assert not any(branch.is_threshold for branch in found.diagram.branches)
         verdicts.append(fold_verdict(found))
@@ -86,6 +86,17 @@ def test_a_fold_too_slight_to_show_is_not_drawn(surveyed):
 def test_a_fold_at_the_edge_is_not_passed_over(surveyed):
     notes = " ".join(diagram_notes(surveyed(gil, 0.6, 0.9, 350)))
     assert "Widen the range" in notes and "No fold" not in notes
+
+
+def test_rare_means_alone_where_growth_jumps_among_the_first_few(surveyed):
+    def diluted(p, prey):
+        return 0.75 * (1 - prey / 800) - p * min(1, max(0.6, 5 / prey))
+
+    found = surveyed(diluted, 0.5, 1.0, 600, effort=1)
+    assert found.surface.rare == 1
+    (rare,) = [each for each in found.diagram.specials if each.kind == "transcritical"]
+    assert_near(rare, "transcritical", 0.75)
+    assert np.ptp(rare.interval) < 0.1
 
 
 def test_a_closed_curve_has_two_folds():

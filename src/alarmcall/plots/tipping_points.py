@@ -47,7 +47,7 @@ def tipping(result: xr.Dataset, *, log: bool | None = None) -> np.ndarray:
     fold or a branch would be too low to see.
     """
     require_kind(result, "tipping")
-    panels = new_panels(1, 2, (7.4, 3.9), gridspec_kw={"wspace": 0.05})[0]
+    panels = new_panels(1, 2, (7.4, 4.0), gridspec_kw={"wspace": 0.05})[0]
     curves, diagram = panels
     top = float(result.density[-1])
     _draw_curves(result, curves)
@@ -94,7 +94,8 @@ def _draw_curves(result: xr.Dataset, ax: Axes) -> None:
         curve = shown.isel(level=at)
         band = _BAND | {"color": colour}
         ax.fill_between(curve.density, curve.growth_lower, curve.growth_upper, **band)
-        ax.plot(curve.density, curve.growth, color=colour, linewidth=1.3, label=f"{value:.3g}")
+        words = f"{value:.3g}" if abs(value) < 1000 else f"{value:,.0f}"
+        ax.plot(curve.density, curve.growth, color=colour, linewidth=1.3, label=words)
         if "fit_growth" in result:
             ax.plot(curve.density, curve.fit_growth, color=colour, **_EQUATION)
         prey, growth, error = _pooled_holds(result, value)
@@ -105,12 +106,17 @@ def _draw_curves(result: xr.Dataset, ax: Axes) -> None:
     ax.set(xlabel="prey held", ylabel="growth factor per cycle", ylim=(low - margin, high + margin))
     ax.legend(
         title=label(result.attrs["varied"]),
-        loc="best",
+        loc="lower center",
+        bbox_to_anchor=(0.52, 0.98),
+        ncols=_CURVES,
         frameon=False,
         fontsize=_FONT,
         title_fontsize=_FONT + 1,
-        handlelength=1.2,
-        labelspacing=0.25,
+        handlelength=1.0,
+        handletextpad=0.4,
+        columnspacing=0.9,
+        labelspacing=0.2,
+        borderpad=0,
     )
 
 
@@ -137,7 +143,10 @@ def _draw_diagram(result: xr.Dataset, ax: Axes) -> dict[str, Any]:
     for number in np.unique(result.branch.values):
         branch = result.isel(point=result.branch.values == number)
         _draw_line(ax, branch.parameter.values, branch.prey.values, branch.stable.values)
-    _draw_line(ax, levels, np.zeros(len(levels)), result.growth.values[:, 0] < 1)
+    values = np.union1d(levels, result.special_parameter.values)
+    midway = np.append((values[:-1] + values[1:]) / 2, values[-1])
+    rare = np.interp(midway, levels, result.growth.values[:, 0])
+    _draw_line(ax, values, np.zeros(len(values)), rare < 1)
     if "fit_growth" in result:
         growth = np.ma.masked_invalid(result.fit_growth.values.T)
         if growth.min() < 1 < growth.max():
@@ -242,5 +251,7 @@ def _is_cramped(result: xr.Dataset, top: float) -> bool:
 def _remark(result: xr.Dataset) -> str:
     if (result.free_verdict.values == "disagrees").any():
         return "free runs disagree: see the notes"
+    if not result.sizes["point"]:
+        return "prey decline at every density"
     remarks = {"none": "no fold in this range", "hidden": "noise hides whether there is a fold"}
     return remarks.get(result.attrs["fold"], "")

@@ -78,8 +78,8 @@ def read_diagram(surface: Surface) -> Diagram:
     branches, specials, hidden = [], [], []
     for curve in zero_curves(values, prey, surface.height(values, prey)):
         for value, density in curve[[0, -1]]:
-            if density == 0:
-                specials.append(_special(surface, "transcritical", value, 0.0))
+            if np.isclose(density, surface.rare):
+                specials.append(_special(surface, "transcritical", value, density))
         pieces, doubts = _convincing(surface, split_at_folds(curve))
         hidden += doubts
         specials += [_special(surface, "fold", *point) for point in joints(pieces)]
@@ -118,6 +118,13 @@ def prey_band(surface: Surface, branch: Branch) -> np.ndarray:
     prey = surface.densities(GRID[1])
     scores = surface.height(branch.value, prey) / surface.error(branch.value, prey)
     return np.array([_stretch(prey, *each) for each in zip(scores, branch.prey, strict=True)])
+
+
+def doubtful_ends(surface: Surface) -> list[float]:
+    """Return the ends of the range at which rare prey might just grow, or just not."""
+    ends = np.array([surface.span.low, surface.span.high])
+    scores = surface.height(ends, surface.rare) / surface.error(ends, surface.rare)
+    return [float(end) for end in ends[np.abs(scores[:, 0]) < Z95]]
 
 
 def _convincing(
@@ -187,16 +194,15 @@ def _special(surface: Surface, kind: str, value: float, density: float) -> Speci
     """
     values = surface.span.spaced(GRID[0])
     scores = surface.height(values, density)[:, 0] / surface.error(values, density)[:, 0]
-    prey_interval = 0.0, 0.0
-    if kind == "fold":
-        prey = surface.densities(GRID[1])
-        slope, covariance = surface.joint(value, surface.across_slope(prey))
-        turns = np.flatnonzero(np.diff(np.sign(slope)))
-        if len(turns):
-            at = turns[np.abs(prey[turns] - density).argmin()]
-            density = prey[at] + (prey[at + 1] - prey[at]) * slope[at] / (slope[at] - slope[at + 1])
-        prey_interval = _stretch(prey, slope / np.sqrt(np.diag(covariance)), density)
     interval = _stretch(values, scores, value)
+    if kind != "fold":
+        return Special(kind, float(value), interval, 0.0, (0.0, 0.0))
+    prey = surface.densities(GRID[1])
+    slope, covariance = surface.joint(value, surface.across_slope(prey))
+    if len(turns := np.flatnonzero(np.diff(np.sign(slope)))):
+        at = turns[np.abs(prey[turns] - density).argmin()]
+        density = prey[at] + (prey[at + 1] - prey[at]) * slope[at] / (slope[at] - slope[at + 1])
+    prey_interval = _stretch(prey, slope / np.sqrt(np.diag(covariance)), density)
     return Special(kind, float(value), interval, float(density), prey_interval)
 
 

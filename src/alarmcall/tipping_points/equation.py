@@ -68,6 +68,7 @@ class Equation:
     def special_points(self, surface: Surface) -> list[tuple[str, float, float]]:
         """Return the kind, value and density of each, within the reach of the holds."""
         values, prey = surface.span.spaced(2 * GRID[0]), surface.densities(4 * GRID[1])
+        prey[0] = 0
         found = []
         for curve in zero_curves(values, prey, self.rate(values, prey)):
             found += [("transcritical", value, 0.0) for value, n in curve[[0, -1]] if n == 0]

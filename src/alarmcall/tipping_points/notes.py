@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from alarmcall.tipping_points.branches import Z95, Special
+from alarmcall.tipping_points.branches import Special, doubtful_ends
 from alarmcall.tipping_points.checks import Check
 from alarmcall.tipping_points.equation import Equation
 from alarmcall.tipping_points.ranges import Range
@@ -46,9 +46,10 @@ def diagram_notes(found: Survey) -> Iterator[str]:
             f"{prey:,.0f} prey. A fold may lie near there, but none is drawn. {remedy} to see."
         )
     crossings = [each.interval for each in diagram.specials if each.kind == "transcritical"]
-    for end in (span.low, span.high):
-        is_level = abs(found.surface.height(end, 0)) < Z95 * found.surface.error(end, 0)
-        if is_level and not any(end in interval for interval in crossings):
+    if crossings and found.surface.rare:
+        yield "Growth changes sharply from one prey to the next, so a rare prey means a lone one."
+    for end in doubtful_ends(found.surface):
+        if not any(end in interval for interval in crossings):
             yield f"Rare prey may stop growing near {span.name} = {end:g}. Widen the range to see."
     for special in diagram.specials:
         yield from _special_notes(special, span)

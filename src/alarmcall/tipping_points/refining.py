@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from alarmcall.tipping_points.branches import Z95, Diagram
+from alarmcall.tipping_points.branches import Z95, Diagram, doubtful_ends
 from alarmcall.tipping_points.holds import Holds, hold_cycles
 from alarmcall.tipping_points.laboratory import cycle_cost
 from alarmcall.tipping_points.surface import Surface, products
@@ -85,11 +85,9 @@ def _questions(surface: Surface, diagram: Diagram) -> Iterator[_Question]:
 
     for special in diagram.specials:
         is_fold = special.kind == "fold"
-        row, goal = (
-            height_at(special.value, special.prey),
-            _goal(surface, special.value, special.prey),
-        )
-        yield _Question(row, _FOLD if is_fold else _TRANSCRITICAL, goal)
+        place = special.value, special.prey if is_fold else surface.rare
+        weight = _FOLD if is_fold else _TRANSCRITICAL
+        yield _Question(height_at(*place), weight, _goal(surface, *place))
         if is_fold and np.ptp(special.prey_interval) > 2 * _BRANCH_GOAL * special.prey:
             slope = products(surface.along(special.value), surface.across_slope(special.prey))
             yield _Question(slope[0], _FOLD_DENSITY, 0.0)
@@ -98,10 +96,7 @@ def _questions(surface: Surface, diagram: Diagram) -> Iterator[_Question]:
         for bend in diagram.hidden
     ]
     doubts += [height_at(*place) for place in diagram.near_misses]
-    # Rare prey may stop growing just inside an end of the range.
-    for end in (surface.span.low, surface.span.high):
-        if abs(surface.height(end, 0.0).item()) < Z95 * surface.error(end, 0.0).item():
-            doubts.append(height_at(end, 0.0))
+    doubts += [height_at(end, surface.rare) for end in doubtful_ends(surface)]
     for row in doubts:
         yield _Question(row, _DOUBTS / len(doubts), 0.0)
     for branch in diagram.branches:

@@ -12,7 +12,7 @@ from alarmcall.tipping_points.survey import GRID_VALUES, Survey
 Variables = dict[str, tuple]
 
 # The surface is stored on this many values and densities: enough to draw, and small on disk.
-_LEVELS, _DENSITIES = 10 * (GRID_VALUES - 1) + 1, 121
+_LEVELS, _DENSITIES = 5 * (GRID_VALUES - 1) + 1, 91
 # Stored growth is rounded to this, far below its error, so that it compresses.
 _STEP = 2.0**-16
 

@@ -9,6 +9,7 @@ none of the bias of a logarithm, and far from one it tames a large G.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,8 @@ _SPLINES_ALONG, _SPLINES_ACROSS = 16, 40
 _FAR, _FAR_TOLERANCE = 0.15, 0.05
 # Keeps the matrices positive definite when lengths are long, or a model has no noise.
 _JITTER, _LEAST_ERROR = 1e-12, 1e-4
+# If going on from one prey to none multiplies the error by this, the limit at none means nothing.
+_JAGGED = 3.0
 # The marginal likelihood is flat near its peak, so a rough optimum serves.
 _SEARCH = {"ftol": 1e-4, "eps": 1e-3, "maxiter": 40}
 
@@ -55,10 +58,18 @@ class Surface:
     #: Of the coefficients, with the axes (along, across, along, across).
     covariance: np.ndarray
 
+    @cached_property
+    def rare(self) -> float:
+        """The density of rare prey: 0, or 1 if growth changes sharply from one prey to the next."""
+        of_none, of_one = self.error(self.span.spaced(_SPLINES_ALONG), [0, 1]).T
+        return float(np.any(of_none > _JAGGED * of_one))
+
     def densities(self, count: int) -> np.ndarray:
-        """Return densities from 0 to the top, closer together where the surface may bend more."""
+        """Return densities from rare to the top, closer together where the surface bends more."""
         knee = self.shape.knee
-        return knee * np.expm1(np.linspace(0, np.log1p(self.top / knee), count))
+        prey = np.geomspace(knee + self.rare, knee + self.top, count) - knee
+        prey[[0, -1]] = self.rare, self.top
+        return prey
 
     def along(self, values: Any) -> np.ndarray:
         return _splines(self.span.share(values), _SPLINES_ALONG)
