@@ -72,7 +72,9 @@ def main():
     nominal = (before + nominal_seconds()) / 2
 
     print(f"A nominal run takes {nominal:.3f} s.")
-    print(f"{'':28} {'CPU':>6} {'nominal runs':>13}  p_kill (95% interval)       share of the range")
+    print(
+        f"{'':28} {'CPU':>6} {'nominal runs':>13}  p_kill (95% interval)       share of the range"
+    )
     for name, seconds, (value, low, high) in (
         ("tipping: the fold", held_seconds, (float(fold.special_parameter), *ends)),
         (f"{runs} free runs: half last", free_seconds, bisected),

@@ -116,8 +116,12 @@ def test_shared_alarms_make_the_fold_that_a_plain_grid_of_holds_gave(p_isi, caps
 @pytest.mark.extensive
 def test_the_branch_of_group_living_prey_is_where_their_runs_settle():
     weak = {"group_living": True, "p_detect": 0.1, "p_isi": 0}
-    found = alarmcall.tipping("toth2023", {"p_kill": (0.3, 0.7)}, parameters=weak, effort=0.5, workers=1)
+    found = alarmcall.tipping(
+        "toth2023", {"p_kill": (0.3, 0.7)}, parameters=weak, effort=0.5, workers=1
+    )
     branch = found.isel(point=found.branch == 0).set_index(point="parameter").prey
-    runs = [alarmcall.run("toth2023", seed=seed, parameters=weak, groups=False) for seed in range(20)]
+    runs = [
+        alarmcall.run("toth2023", seed=seed, parameters=weak, groups=False) for seed in range(20)
+    ]
     mean = sum(float(run.prey[50:].mean()) for run in runs) / len(runs)
     assert float(branch.drop_duplicates("point").interp(point=0.5)) == pytest.approx(mean, rel=0.03)

@@ -109,7 +109,11 @@ def _model(given: str) -> Any:
     # Under a name that cannot be imported, its functions are sent to workers whole.
     names: dict[str, Any] = {"__name__": f"<{path.name}>", "__file__": str(path)}
     sys.path.insert(0, str(path.parent))
-    exec(compile(source, script, "exec"), names)
+    try:
+        code = compile(source, script, "exec")
+    except SyntaxError as error:
+        raise InputError(f"'{script}', line {error.lineno}: {error.msg}.") from None
+    exec(code, names)
     models = {key: each for key, each in names.items() if isinstance(each, IndividualModel)}
     if not name and len(models) != 1:
         found = ", ".join(models) or "none"

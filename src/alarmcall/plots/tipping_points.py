@@ -20,7 +20,7 @@ _LINES: dict[bool, dict[str, Any]] = {
     True: {"color": _MEASURED, "linewidth": 1.7, "zorder": 4},
     False: {"color": _MEASURED, "linewidth": 1.3, "linestyle": (0, (3.5, 2)), "zorder": 4},
 }
-_BAND = {"color": _MEASURED, "alpha": 0.2, "linewidth": 0}
+_BAND: dict[str, Any] = {"color": _MEASURED, "alpha": 0.2, "linewidth": 0}
 _EQUATION: dict[str, Any] = {"linewidth": 1.0, "linestyle": (0, (1, 1.5))}
 _MEAN: dict[str, Any] = {"marker": "D", "markersize": 3.6, "color": _FREE, "linestyle": ""}
 _START: dict[str, Any] = {

@@ -72,11 +72,17 @@ class Holds:
         return weights @ own[known] / weights.sum(axis=-1) / prey
 
     def drift(self) -> float:
-        """Say by how many standard errors growth changed within holds, all taken together."""
+        """Say by how many standard errors growth changed within holds, taken together.
+
+        It may rise at one end of the range and fall at the other, so each end is tried alone too.
+        """
         half = BATCHES // 2
         change = self.batch_growth[:, half:].mean(axis=1) - self.batch_growth[:, :half].mean(axis=1)
         scores = change / np.maximum(2 * self.growth_error, np.finfo(float).eps)
-        return float(scores.mean() * np.sqrt(len(scores)) / max(1.0, scores.std()))
+        share = self.span.share(self.value)
+        parts = scores, scores[share < 1 / 3], scores[share > 2 / 3]
+        totals = [float(each.sum() / np.sqrt(len(each)) / max(1.0, each.std())) for each in parts]
+        return max(totals, key=abs)
 
 
 def hold_cycles(prey: np.ndarray, work: float, burn_in: int) -> np.ndarray:

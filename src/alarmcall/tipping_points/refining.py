@@ -63,7 +63,7 @@ def next_holds(
 
     covariance = surface.covariance.reshape(surface.mean.size, -1).copy()
     variance = surface.error(values, prey) ** 2
-    chosen = []
+    chosen: list[tuple[float, int]] = []
     while len(chosen) < count:
         shared = asked @ covariance
         doubt = np.sum(shared * asked, axis=1)

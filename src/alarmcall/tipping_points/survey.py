@@ -23,8 +23,8 @@ _ROUNDS, _HOLDS_IN_A_ROUND = 4, 24
 _EVEN_STEP = 1 / 8
 # The scouts were hasty, so the grid may have to be raised: by this factor, at most so many times.
 _RAISE, _MOST_RAISES = 1.3, 12
-# Standard errors of change within holds that chance gives once in about 15,000 surveys.
-_MOST_DRIFT = 4.0
+# Standard errors of change within holds that chance gives once in about 25,000 surveys.
+_MOST_DRIFT = 4.5
 # A burn-in that proves too short is made this many times longer, at most so many times.
 _LONGER, _MOST_RETRIES = 4, 2
 

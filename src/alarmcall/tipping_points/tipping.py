@@ -170,7 +170,7 @@ def _dataset(
     variables = result.branch_variables(found) | result.special_variables(found)
     variables |= result.hold_variables(found, grid) | result.check_variables(checks, span.name)
     remarks = [*notes.diagram_notes(found), *notes.check_notes(checks, span)]
-    attrs = {
+    attrs: dict[str, Any] = {
         "model": model.name,
         "varied": span.name,
         "varied_long_name": model.table[span.name].long_name,

@@ -40,7 +40,7 @@ class PlanCheckpoint(Checkpoint):
     def restamp(self) -> None:
         """Write the file anew, with the present code named as the maker of its runs."""
         numbers = np.flatnonzero(self.saved)
-        places = ((int(self.offsets[number]), self.plan.run(number)) for number in numbers)
+        places = ((int(self.offsets[number]), self.plan.run(int(number))) for number in numbers)
         with atomic_path(self.path) as scratch, closing(PlanCheckpoint(scratch, self.plan)) as new:
             for number, record in zip(numbers, self.read(places), strict=True):
                 new.offsets[number] = new.add(record)
