@@ -21,8 +21,9 @@ STUDIES = {
     "group_living_harsh": ({"p_isi": (0.0, 1.0)}, {"group_living": True, "p_kill": HARSH}),
     "non_grouping_isi_0.9": ({"p_kill": (0.5, 0.9)}, {"p_isi": 0.9}),
     "non_grouping_isi_0.75": ({"p_kill": (0.5, 0.9)}, {"p_isi": 0.75}),
-    "non_grouping_isi_0.6": ({"p_kill": (0.5, 0.9)}, {"p_isi": 0.6}),
-    "group_living_isi_0.9": ({"p_kill": (0.5, 1.0)}, {"group_living": True, "p_isi": 0.9}),
+    # A slight threshold needs all the runs close by.
+    "non_grouping_isi_0.45": ({"p_kill": (0.69, 0.77)}, {"p_isi": 0.45}),
+    "non_grouping_isi_0.6": ({"p_kill": (0.69, 0.77)}, {"p_isi": 0.6}),
 }
 
 

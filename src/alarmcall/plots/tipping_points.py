@@ -32,7 +32,8 @@ _START: dict[str, Any] = {
 _WRONG: dict[str, Any] = {"marker": "x", "markersize": 8, "color": "black", "linestyle": ""}
 _CURVES, _FONT = 5, 8
 # Where a label's centre may lie beside its marker, and half its width and height, in points.
-_SIDES, _LABEL_REACH = np.array([[14, 0], [-14, 0], [0, 8], [0, -8]]), np.array([9, 3])
+_SIDES = np.array([[13, 0], [-13, 0], [0, 8], [0, -8], [-6, 8], [6, 8], [-6, -8], [6, -8]])
+_LABEL_REACH, _ROOM = np.array([9, 3]), 6
 # A hold this much noisier than the span of the curves would only hide them.
 _NOISY = 0.12
 # The axis of prey is logarithmic if a fold or a whole branch lies below this share of it.
@@ -57,6 +58,7 @@ def tipping(result: xr.Dataset, *, log: bool | None = None) -> np.ndarray:
     if _is_cramped(result, top) if log is None else log:
         curves.set_xscale("symlog", linthresh=1, linscale=0.3)
         diagram.set_yscale("symlog", linthresh=1, linscale=0.3)
+        diagram.set_ylim(0, 1.5 * diagram.get_ylim()[1])
         for axis in (curves.xaxis, diagram.yaxis):
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
     for letter, ax in zip("ab", panels, strict=True):
@@ -115,7 +117,7 @@ def _draw_curves(result: xr.Dataset, ax: Axes) -> None:
         handlelength=1.0,
         handletextpad=0.4,
         columnspacing=0.9,
-        labelspacing=0.2,
+        labelspacing=0.35,
         borderpad=0,
     )
 
@@ -213,16 +215,20 @@ def _draw_free_runs(result: xr.Dataset, ax: Axes) -> dict[str, Any]:
 def _label_starts(result: xr.Dataset, ax: Axes) -> None:
     """Write how many runs last beside each start, on the side that is clearest."""
 
-    def in_points(values: xr.DataArray, prey: xr.DataArray) -> np.ndarray:
+    def in_points(values: Any, prey: Any) -> np.ndarray:
         return ax.transData.transform(np.column_stack((values, prey))) * 72 / ax.figure.dpi
 
     starts = result.isel(check=result.free_mean.isnull().values)
     shown = result.free_mean.fillna(result.free_start)
     ink = [in_points(result.parameter, result.prey), in_points(result.free_parameter, shown)]
     ink.append(in_points(result.level, 0 * result.level))
+    equations = [each for each in ax.collections if getattr(each, "filled", True) is False]
+    ink += [in_points(*path.vertices.T) for each in equations for path in each.get_paths()]
     for at, spot in enumerate(in_points(starts.free_parameter, starts.free_start)):
         gaps = np.abs((spot + _SIDES)[:, None] - np.concatenate(ink)) - _LABEL_REACH
-        side = _SIDES[gaps.max(axis=2).min(axis=1).argmax()]
+        # A label's own marker is no obstacle. Of the sides with room enough, the first will do.
+        others = np.any(np.concatenate(ink) != spot, axis=1)
+        side = _SIDES[gaps[:, others].max(axis=2).min(axis=1).clip(max=_ROOM).argmax()]
         ink.append(
             spot + side + _LABEL_REACH * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1], [0, 0]])
         )
