@@ -51,6 +51,7 @@ class DrawnHolds:
 
     def __init__(self, span, log_growth, seed):
         self.span, self.seed = span, seed
+        self.most_prey = 2000
         self._log_growth, self._rng = log_growth, np.random.default_rng(seed)
 
     def run(self, trial, orders, doing):

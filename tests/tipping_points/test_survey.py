@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 from alarmcall.tipping_points.branches import joints, split_at_folds, zero_curves
-from alarmcall.tipping_points.notes import diagram_notes, fold_verdict
+from alarmcall.tipping_points.notes import diagram_notes, fold_verdict, gaps
 from alarmcall.tipping_points.ranges import Range
 from alarmcall.tipping_points.survey import survey
 
@@ -61,6 +61,17 @@ def test_a_top_that_is_too_low_is_raised(surveyed):
     stable, _ = surveyed(gil, 0.3, 1.1, 100).diagram.branches
     assert gil(stable.value, stable.prey) == pytest.approx(0, abs=0.02)
     assert stable.value[0] == 0.3
+
+
+def test_the_top_is_raised_where_growth_is_within_noise_of_one(surveyed):
+    found = surveyed(lambda p, prey: 0.73 - p - prey / 5000, 0.69, 0.77, 166, effort=0.1)
+    assert found.surface.top > 200 and not list(gaps(found))
+    assert min(branch.value[0] for branch in found.diagram.branches) == 0.69
+
+
+def test_a_branch_above_all_that_can_be_held_is_a_gap(surveyed):
+    (gap,) = gaps(surveyed(lambda p, prey: p - prey / 5000, 0.2, 0.6, 1500, effort=0.1))
+    assert "to 0.6 the prey still grow at 1,950" in gap
 
 
 def test_growth_that_only_falls_has_no_fold(surveyed):

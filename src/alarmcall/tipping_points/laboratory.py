@@ -11,7 +11,7 @@ from alarmcall.batch.jobs import Run
 from alarmcall.batch.rounds import Rounds
 from alarmcall.batch.seeds import setting_key
 from alarmcall.tipping_points.ranges import Range
-from alarmcall.tipping_points.runs.trials import RECORD_LENGTH
+from alarmcall.tipping_points.runs.trials import HEADROOM, RECORD_LENGTH
 
 # In the built-in models, this many prey cost as much as the rest of a cycle.
 _PREY_PER_UNIT = 400
@@ -26,9 +26,16 @@ class Laboratory:
     """Makes runs of one model, whose name and fixed ``values`` go into their seeds."""
 
     def __init__(
-        self, rounds: Rounds, model: str, values: Mapping[str, Any], span: Range, seed: int
+        self,
+        rounds: Rounds,
+        model: str,
+        values: Mapping[str, Any],
+        span: Range,
+        seed: int,
+        max_population: int,
     ) -> None:
         self.span, self.seed = span, seed
+        self.most_prey = max_population // HEADROOM
         self._rounds = rounds
         self._subject = json.dumps([model, span.name, values], sort_keys=True)
         self._made: Counter[bytes] = Counter()

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from alarmcall.tipping_points.branches import Special, doubtful_ends
+from alarmcall.tipping_points.branches import GRID, Special, doubtful_ends
 from alarmcall.tipping_points.checks import Check
 from alarmcall.tipping_points.equation import Equation
 from alarmcall.tipping_points.ranges import Range
@@ -22,6 +22,17 @@ def fold_verdict(found: Survey) -> str:
     if any(special.kind == "fold" for special in found.diagram.specials):
         return "found"
     return "hidden" if found.diagram.hidden or found.diagram.near_misses else "none"
+
+
+def gaps(found: Survey) -> Iterator[str]:
+    """Say if a branch may be missing."""
+    surface = found.surface
+    values = surface.span.spaced(GRID[0])
+    if len(growing := values[surface.height(values, surface.top)[:, 0] >= 0]):
+        yield (
+            f"From {surface.span.name} = {growing.min():.4g} to {growing.max():.4g} the prey still "
+            f"grow at {surface.top:,}, the most that were held, so a branch above that is missing."
+        )
 
 
 def diagram_notes(found: Survey) -> Iterator[str]:

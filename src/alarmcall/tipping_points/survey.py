@@ -21,7 +21,8 @@ _GRID_WORK, _REFINING_WORK = 50_000, 90_000
 _ROUNDS, _HOLDS_IN_A_ROUND = 4, 24
 # The grid's densities double until their steps are this share of the top, and then step evenly.
 _EVEN_STEP = 1 / 8
-# The scouts were hasty, so the grid may have to be raised: by this factor, at most so many times.
+# The scouts were hasty, so the grid is raised until prey clearly decline at its top: by this
+# factor, at most so many times.
 _RAISE, _MOST_RAISES = 1.3, 12
 # Standard errors of change within holds that chance gives once in about 25,000 surveys.
 _MOST_DRIFT = 4.5
@@ -91,9 +92,10 @@ def _grid(lab: Laboratory, top: int, burn_in: int, effort: float) -> Holds:
     holds = measure(lab, value, np.concatenate(ladders), work, burn_in, 0)
     for _ in range(_MOST_RAISES):
         highest = holds.prey == top
-        if np.all(holds.growth[highest] < 1 + Z95 * holds.growth_error[highest]):
+        if np.all(holds.growth[highest] < 1 - Z95 * holds.growth_error[highest]):
             break
-        top = math.ceil(_RAISE * top)
+        if (top := math.ceil(_RAISE * top)) > lab.most_prey:
+            break
         holds += measure(lab, values, np.full(len(values), top), work, burn_in, 0)
     return holds
 

@@ -127,7 +127,7 @@ def tipping(
         if code and runs.records and (unknown := code.doubt()):
             warnings.warn(f"{unknown} The saved runs are used as they are.", stacklevel=2)
         changed = {name: each for name, each in values.items() if each != model.table[name].nominal}
-        lab = Laboratory(runs, model.name, changed, span, seed)
+        lab = Laboratory(runs, model.name, changed, span, seed, values["max_population"])
         try:
             top = scouting.top_density(lab, values["initial_prey"])
             found = survey(lab, top, scouting.burn_in(lab, top), effort)
@@ -180,7 +180,7 @@ def _dataset(
         "disagreements": sum(each.verdict == "disagrees" for each in checks),
         "fold": notes.fold_verdict(found),
     }
-    gaps = []
+    gaps = list(notes.gaps(found))
     try:
         with step("fitting the equation"):
             equation = fit_equation(template, found.holds, found.surface, recipe["seed"])

@@ -30,8 +30,8 @@ _RUNG_CYCLES = 2, 64
 _LOOK_BEYOND = 32
 # Growth this far below one and below its own peak does not recover.
 _COLLAPSED = 0.5
-# Births pass the census within a cycle, so stay this many times below max_population.
-_HEADROOM = 4
+#: Births pass the census within a cycle, so stay this many times below max_population.
+HEADROOM = 4
 
 _PILOT_CYCLES = 256, 512, 1024, 2048, 4096
 
@@ -67,7 +67,7 @@ def scout(held: HeldRun, prey: int, usual: int) -> np.ndarray:
     """
     rungs: list[tuple[float, float]] = []
     last_growth, peak = usual, 0.0
-    while prey <= held.world.parameters.max_population // _HEADROOM:
+    while prey <= held.world.parameters.max_population // HEADROOM:
         cycles = int(np.clip(_RUNG_PREY_CYCLES // prey, *_RUNG_CYCLES))
         for _ in range(1 + cycles // 4):
             held.held_cycle(prey)
