@@ -44,6 +44,13 @@ def test_an_infinite_parameter_can_be_set_varied_and_simulated(ode):
     assert ac.sweep(model, over={"m": [0.5]}, until=1, workers=1).failed.sum() == 0
 
 
+def test_an_infinite_number_gives_the_steps_that_xppaut_takes(ode):
+    text = "par K=inf, c=-INF\nnumber big=Infinity\nx'=x*(1-x/K)+max(c,0)-min(x,big)/2+x/big"
+    # XPPAUT 6.11 takes Euler steps of 0.5 from 1 to 1.25 and 1.5625, so the rate is x/2.
+    run = ac.simulate(ode(text), until=1, initial={"x": 1})
+    assert run.x[-1] == pytest.approx(math.exp(0.5))
+
+
 def test_an_equation_with_no_value_at_infinity_is_refused(ode):
     with pytest.raises(ac.InputError, match=r"With K infinite, the equation of N.*--set K="):
         ac.equilibria(ode("par K=inf\nN'=N*(K-N)/K"))

@@ -139,11 +139,12 @@ def _read_keyword(word: str, rest: str, line: Line, file: _File) -> None:
     elif keyword.startswith(("p", "n", "i")):
         for name, text in _items(rest):
             # XPPAUT reads a number with C's atof, which knows these words.
-            is_infinite = keyword.startswith("p") and _INFINITY.fullmatch(text)
+            is_infinite = not keyword.startswith("i") and _INFINITY.fullmatch(text)
             value = float(text) if is_infinite else _number(text or "0", name)
             if keyword.startswith("i"):
                 file.formulas["initial"].append(_Formula(name, repr(value), line))
-            elif keyword.startswith("p"):
+            elif keyword.startswith("p") or is_infinite:
+                # A formula cannot hold infinity, so such a constant becomes a parameter.
                 file.parameters[file.declare(name)] = value
             else:
                 file.numbers[file.declare(name)] = repr(value)
