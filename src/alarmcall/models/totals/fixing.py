@@ -14,13 +14,14 @@ import sympy as sp
 
 from alarmcall.errors import InputError, finite_number, unknown_name
 from alarmcall.models.calculus import gross, per_capita
+from alarmcall.models.communities import find_communities
 from alarmcall.models.generated.codegen import numpy_function
 from alarmcall.models.language.expressions import signature
 from alarmcall.models.language.from_sympy import as_text
 from alarmcall.models.model import Model, Total
 from alarmcall.models.probes import random_states
 from alarmcall.models.totals.laws import Law, find_laws, weights_at
-from alarmcall.models.totals.total import onto_totals
+from alarmcall.models.totals.total import can_hold_totals, onto_totals
 
 #: When totals are held: always, or an error; wherever they have values; or only if the caller
 #: names one.
@@ -28,6 +29,13 @@ When = Literal["required", "if fixed", "asked"]
 
 # A trace of a state, and the rate below which another vanishes with it.
 _TRACE, _VANISHED = 1e-140, 1e-60
+# Where in its range a varied parameter is typical. A round share could land on a special value.
+_TYPICAL = 0.618034
+# Totals that differ by less than this share are equal but for rounding.
+_SAME_AMOUNT = 1e-12
+# A change in a total, as a share of it, that is too small to matter and large enough to resolve.
+_NUDGE = 1e-4
+_PROBES = 64
 
 
 def with_totals(
@@ -47,28 +55,69 @@ def with_totals(
     laws = find_laws(model, known, spans)
     if not laws:
         return model
-    typical = known | {name: low + 0.618 * (high - low) for name, (low, high) in spans.items()}
+    typical = known | {name: _inside(span) for name, span in spans.items()}
     totals = _described(model, laws, typical)
     names = {_folded(model, each.name): each.name for each in totals}
     for name in named:
         if _folded(model, name) not in names:
             raise unknown_name("parameter", name, [*model.parameters, *names.values()])
-    given = {name: (low + high) / 2 for name, (low, high) in ranges.items()}
-    given |= {name: x for name, x in values.items() if name not in ranges}
-    given = {names[_folded(model, name)]: given[name] for name in named}
-    amounts = {each.name: _amount(model, each, known, given) for each in totals}
-    open_ones = [each for each in totals if amounts[each.name] is None]
     if not named and when == "asked":
         return model.derive(notes=[_offer(model, each) for each in totals])
-    if open_ones and not named and when == "if fixed":
-        return model.derive(notes=[_offer(model, each) for each in open_ones])
-    if open_ones:
+
+    asked = {**values, **{name: _inside(span) for name, span in ranges.items()}}
+    given = {names[_folded(model, name)]: asked[name] for name in named}
+    amounts = {each.name: _amount(model, each, known, given) for each in totals}
+    may_go_on = not named and when == "if fixed"
+    if open_ones := [each for each in totals if amounts[each.name] is None]:
+        if may_go_on:
+            return model.derive(notes=[_offer(model, each) for each in open_ones])
         raise InputError(" ".join(_offer(model, each, lacking=True) for each in open_ones))
+
+    fixed = {name: amount or 0.0 for name, amount in amounts.items()}
     varied = {names.get(_folded(model, name)) for name in ranges}
     notes = [
-        _note(each, amounts[each.name], each.name in given, each.name in varied) for each in totals
+        _note(each, fixed[each.name], each.name in given, each.name in varied) for each in totals
     ]
-    return _holding(model, totals, typical, {k: x or 0.0 for k, x in amounts.items()}, notes)
+    held = _holding(model, totals, typical, fixed, notes)
+    if problem := _knife_edge(held, typical | fixed):
+        if may_go_on:
+            return model.derive(notes=[problem])
+        raise InputError(problem)
+    return held
+
+
+def _inside(span: tuple[float, float]) -> float:
+    return span[0] + _TYPICAL * (span[1] - span[0])
+
+
+def _knife_edge(held: Model, values: Mapping[str, float]) -> str:
+    """Say so if the totals have just the values at which some states can run out together.
+
+    Equal amounts of A and B that combine are an example. The states that are left cannot carry
+    every total, so the search leaves their community out, and would miss an attractor in it.
+    """
+    amounts = np.array([values[each.name] for each in held.totals])
+    if all(each.pool is not None for each in held.totals) or (len(amounts) == 1 and amounts[0]):
+        return ""
+    weights = np.array([each.numbers for each in held.totals])
+    states = random_states(held, values.values(), _PROBES)
+    settings = np.tile([values[name] for name in held.parameters], (_PROBES, 1))
+    for community in find_communities(held, np.hstack([states, settings])):
+        if can_hold_totals(held, community.states):
+            continue
+        left = weights[:, list(community.states)]
+        # This projects the amounts onto what the states that are left cannot make up.
+        unreachable = np.eye(len(amounts)) - left @ np.linalg.pinv(left)
+        if np.abs(unreachable @ amounts).max() <= _SAME_AMOUNT * np.abs(amounts).max():
+            worst = int(unreachable.diagonal().argmax())
+            sums = " and ".join(f"{each.text} = {values[each.name]:g}" for each in held.totals)
+            nudged = amounts[worst] + _NUDGE * (np.abs(amounts).max() or 1.0)
+            return (
+                f"With {sums} conserved, {' and '.join(each.name for each in community.absent)} "
+                "can run out together, and equilibria without them cannot be found. Move a total "
+                f"a little, as with --set {held.totals[worst].name}={nudged:.7g}, or vary it."
+            )
+    return ""
 
 
 def _folded(model: Model, name: str) -> str:
@@ -172,7 +221,7 @@ def _offer(model: Model, total: Total, *, lacking: bool = False) -> str:
     )
 
 
-def _note(total: Total, amount: float | None, is_given: bool, is_varied: bool) -> str:
+def _note(total: Total, amount: float, is_given: bool, is_varied: bool) -> str:
     if is_varied:
         return f"{total.text} is conserved, and '{total.name}' is its value."
     origin = "" if is_given else ", from the initial state"
