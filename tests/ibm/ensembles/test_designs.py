@@ -130,6 +130,9 @@ def test_a_seed_depends_on_values_and_not_on_how_they_were_written(design):
 STUDY = Path(__file__).parents[3]
 # The replicates of each experiment, as the papers' methods state them.
 REPLICATES = {"toth2022_morris": 1, "toth2022_interactions": 30, "toth2023_interactions": 30}
+# These repeat parts of the others with more runs, to tell sampling noise from a real difference.
+REPLICATES |= {"toth2023_density_gain": 1000, "toth2023_density_shapes": 500}
+REPLICATES |= {"toth2023_response": 300}
 
 
 @pytest.mark.parametrize("path", sorted(STUDY.glob("ibm/*.toml")), ids=lambda path: path.stem)
