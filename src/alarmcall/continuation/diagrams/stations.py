@@ -70,6 +70,12 @@ class Station:
             self._listed = (progress, found)
         return self._listed[1]
 
+    def is_in_doubt(self, community: Community | None) -> bool:
+        """Whether a trajectory of a community never settled, though that may not be listed."""
+        return any(
+            each.is_unsettled and each.community is community for each in self.census.reached
+        )
+
     def start(self, state: np.ndarray) -> Attractor | None:
         """Follow a state, with a trace of every species that it lacks."""
         return self.census.follow(starts.with_traces(self.flow, state))

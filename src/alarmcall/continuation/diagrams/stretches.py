@@ -60,13 +60,15 @@ def stretches_of(stations: Stations) -> list[Stretch]:
             for each in ("cycle", "undecided")
         )
         widest = WINDOW * stations.width if kind in IRREGULAR else 0.0
-        joins = partial(_is_window, row, community, {*cycles, *doubts}, widest)
+        unsure = {i for i, each in enumerate(row) if each.is_in_doubt(community)} - own.keys()
+        unsure = unsure | doubts.keys() if kind in IRREGULAR else set()
+        joins = partial(_is_window, row, community, {*cycles, *unsure}, widest)
         for first, last in runs_of(sorted(own), joins):
             # A doubt at the edge of chaos widens the bracket of its end.
             below, above = first - 1, last + 1
-            while below > 0 and below in doubts:
+            while below > 0 and below in unsure:
                 below -= 1
-            while above < len(row) - 1 and above in doubts:
+            while above < len(row) - 1 and above in unsure:
                 above += 1
             within = range(below + 1, above)
             members = [(row[i], end) for i in within for end in own.get(i, [])]
