@@ -223,7 +223,9 @@ def _label_starts(result: xr.Dataset, ax: Axes) -> None:
     ink = [in_points(result.parameter, result.prey), in_points(result.free_parameter, shown)]
     ink.append(in_points(result.level, 0 * result.level))
     equations = [each for each in ax.collections if getattr(each, "filled", True) is False]
-    ink += [in_points(*path.vertices.T) for each in equations for path in each.get_paths()]
+    ink += [
+        in_points(*np.transpose(path.vertices)) for each in equations for path in each.get_paths()
+    ]
     for at, spot in enumerate(in_points(starts.free_parameter, starts.free_start)):
         gaps = np.abs((spot + _SIDES)[:, None] - np.concatenate(ink)) - _LABEL_REACH
         # A label's own marker is no obstacle. Of the sides with room enough, the first will do.
