@@ -27,8 +27,8 @@ MAX_GROUPS = 200_000
 # Along these dimensions nothing changes but chance.
 _REPLICATES = ("replicate", "draw")
 
-# Least squares adds up squares, and tests square those sums again. Beyond this they overflow.
-_LARGEST = 1e60
+# Every method adds up squares. Beyond this they overflow.
+_LARGEST = 1e150
 
 _ROLE = re.compile(r"\{(\w+)\}")
 _FLAGS = {"true": 1, "t": 1, "yes": 1, "y": 1, "false": 0, "f": 0, "no": 0, "n": 0}
@@ -38,11 +38,12 @@ _FLAGS = {"true": 1, "t": 1, "yes": 1, "y": 1, "false": 0, "f": 0, "no": 0, "n":
 class Group:
     """The rows of one group, as one array for each role.
 
-    ``fates`` is 1 for a run that went extinct, 0 for one that did not, and NaN where that is not
-    known. It leaves out the rows that lack a value.
+    ``rows`` are their places in the sample's table. ``fates`` is 1 for a run that went extinct, 0
+    for one that did not, and NaN where that is not known. It leaves out the rows that lack a value.
     """
 
     place: tuple[int, ...]
+    rows: np.ndarray
     columns: dict[str, np.ndarray]
     usable: np.ndarray
     fates: np.ndarray
@@ -88,6 +89,7 @@ class Sample:
         for rows in np.split(order, np.flatnonzero(np.diff(self.codes[order])) + 1):
             yield Group(
                 place=tuple(map(int, np.unravel_index(self.codes[rows[0]], self.shape))),
+                rows=rows,
                 columns={role: values[rows] for role, values in self.columns.items()},
                 usable=self.usable[rows],
                 fates=self.fates[rows][~self.missing[rows]],

@@ -1,6 +1,7 @@
 """Sobol's shares of the variance, from a design of paired runs."""
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from alarmcall.errors import ComputationError, InputError, probability, whole_number
@@ -53,11 +54,15 @@ def sobol(
     seed, level = check_seed(seed), probability(level, "level")
     asked = request(data, select, by, pool, extinct)
     sample, names = gather_design(asked, y, factors, method="sobol", structure=_STRUCTURE)
+    unused = sample.table.drop(columns=list(sample.names.values()), errors="ignore")
+    unused = unused.select_dtypes("number")
 
     def split(group: Group) -> Fit:
         points = design_points(group, len(names), _STRUCTURE)
         settings = points[list(map(str, range(len(names))))].to_numpy()
-        design = recognise(settings, names)
+        # Rows that were averaged into points had labels, which leave no doubt of their order.
+        others = unused.iloc[group.rows] if len(points) == len(group.rows) else pd.DataFrame()
+        design = recognise(settings, names, others)
         blocks = points["y"].to_numpy()[design.rows]
         whole = _whole(blocks)
         if design.shared is None:
