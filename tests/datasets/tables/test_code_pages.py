@@ -24,7 +24,10 @@ def test_western_text_is_read_without_a_word(saved, label):
         assert read_table(saved(label, "cp1252")).site.iloc[0] == label
 
 
-@pytest.mark.parametrize("label", ["rivière", "forêt", "Tromsø", "Åland", "città"])
+@pytest.mark.parametrize(
+    "label",
+    ["rivière", "forêt", "Tromsø", "Åland", "città", "Ísafjörður", "Võru", "Covilhã", "Sgùrr", "†"],
+)
 def test_western_text_that_could_be_another_is_read_with_a_warning(saved, label):
     with pytest.warns(UserWarning, match=f"read as cp1252.*{label}.*--encoding"):
         assert read_table(saved(label, "cp1252")).site.iloc[0] == label
@@ -49,6 +52,12 @@ def test_other_code_pages_are_refused_until_they_are_named(saved, encoding, labe
         with pytest.raises(InputError, match="--encoding"):
             read_table(saved(label, encoding))
         assert read_table(saved(label, encoding), encoding=encoding).site.iloc[0] == label
+
+
+@pytest.mark.parametrize("label", ["Rīga", "Klaipėda", "Cēsis", "Liepāja"])
+def test_baltic_text_that_passes_for_french_gets_a_warning(saved, label):
+    with pytest.warns(UserWarning, match="--encoding"):
+        read_table(saved(label, "cp1257"))
 
 
 def test_the_message_shows_the_readings_to_choose_from(saved):

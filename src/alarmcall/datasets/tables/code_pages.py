@@ -30,20 +30,28 @@ _CHARACTERS = "".join(bytes([byte]).decode(_WESTERN, "ignore") or chr(byte) for 
 
 _LETTER, _VOWEL = r"[a-zß-öø-ÿ]", "[aeiouáéíóú]"
 # These mean the same in Central Europe, or stand where its languages would not put them.
+# â, ç, ë and î are not among them, because Baltic text has ā, ē, ė and ī in their places.
 _SURE = re.compile(
-    rf"""[áâäçéëíîóôöúüß\xa0°µ²·–—’…€§‰©®«»“”„•] | ‘(?={_LETTER}) | (?<=[m\d\s^-])[³¹](?!{_LETTER})
+    rf"""[áäéíóôöúüß\xa0°µ²·–—’…€§‰©®«»“”„•] | ‘(?={_LETTER}) | (?<=[m\d\s^-])[³¹](?!{_LETTER})
     | (?<!{_LETTER})[±×÷£¼½¾](?!{_LETTER}{{3}}) | (?<!{_LETTER}{{2}})[ºª](?!{_LETTER}{{2}})
     | ñ(?={_VOWEL}) | ã(?=[oe]) | õ(?=e) | œ(?=u)""",
     re.VERBOSE | re.IGNORECASE,
 )
 # Western languages do write these so, but the same bytes could also be č, ę, ř and others.
 _LIKELY = re.compile(
-    rf"""[àå] | (?<={_VOWEL})[šž] | [šž](?=[tkp]?{_VOWEL})
+    rf"""[àåâçëî´¶] | (?<={_VOWEL})[šž] | [šž](?=[tkp]?{_VOWEL})
     | (?<=[aeiou])ï | (?<=ç)ã | (?<=[b-df-np-z])è(?=[bcdglmnqrstvz]|\b)
     | ê(?=[clmnpqtv]|s\b) | (?<=s)ø | [øæ](?=[b-df-hj-np-tv-z]) | ø\b
-    | (?<=[b-df-np-t])[ìò]\b | (?<=[oi])ù\b | û(?=[lrt])""",
+    | (?<=[b-df-np-t])[ìò]\b | (?<=[oi])ù\b | û(?=[lrt])
+    | (?:(?<=[lnc]h)|(?<=rm))ã\b                            # Portuguese
+    | (?:\b|(?<=\b[hj-npr-tv]))õ(?=[a-z]*[aiu]\b)           # Estonian
+    | (?<=[b-df-np-t])(?:ò(?=[lnrs])|ù(?=n|rr))             # Gaelic
+    | ¿(?=.*\?) | ¡(?=.*!) | ø(?=\s?\d) | [†‡™](?!{_LETTER}) | (?<!{_LETTER})[¥¢](?!{_LETTER})""",
     re.VERBOSE | re.IGNORECASE,
 )
+# These are Turkish ğ, ş and ı, unless some label has an accent that Turkish lacks.
+_ICELANDIC = re.compile("[ðþý]", re.IGNORECASE)
+_NOT_TURKISH = re.compile("[áéíóúø]", re.IGNORECASE)
 # Other alphabets come out as words without a plain letter, and old Macs' text with odd capitals.
 _FOREIGN = re.compile(
     r"""[^\0-\x7f]{4} | ^[^\0-\x7f]{2,}$ | \b[À-ÖØ-öø-ÿ]{2,}\b
@@ -105,8 +113,11 @@ def check_spelling(table: pd.DataFrame, names: Iterable[Any]) -> None:
         if isinstance(label, str) and not label.isascii()
     ]
     path = table.attrs[_GUESSED]
+    western = [_SURE, _LIKELY]
+    if any(map(_NOT_TURKISH.search, labels)):
+        western.append(_ICELANDIC)
     for label in labels:
-        if _FOREIGN.search(label) or _has_letters_beyond(label, _SURE, _LIKELY):
+        if _FOREIGN.search(label) or _has_letters_beyond(label, *western):
             readings = ", ".join(
                 f"'{_read_as(label, page)}' in {page} ({region})"
                 for page, region in {_WESTERN: "Western European", **_RIVALS}.items()
