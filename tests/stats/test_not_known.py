@@ -38,6 +38,14 @@ def test_a_row_without_a_group_is_left_out_and_counted(tmp_path, gap, labels):
     assert "left out for a missing value of sex: 1" in stats_report.as_text(result)
 
 
+@pytest.mark.parametrize("label", ["N/A", "n/a", "-"])
+def test_a_label_that_may_name_the_controls_stays_a_group_with_a_note(tmp_path, label):
+    (tmp_path / "t.csv").write_text(f"predator,prey\n{label},9\n{label},11\npike,4\npike,6\n")
+    result = stats.summary(tmp_path / "t.csv", against={"predator": label})
+    assert result.ratio.sel(predator="pike") == 0.5
+    assert "write NA" in result.note.sel(predator=label).item()
+
+
 @pytest.mark.parametrize(
     ("sites", "message"), [(["a", None, "b", None], "Fill the labels down"), ([None] * 4, "No row")]
 )
@@ -52,7 +60,7 @@ def awkward_table(rng):
     x = rng.choice([0, 1, 2, 5, 10, 40, 1000][: rng.integers(2, 8)], rows).astype(float)
     shapes = [0 * x, 0 * x + 1, x, x // 2, np.minimum(x, 3), x * (x > 2), rng.integers(0, x + 1)]
     y = np.array(shapes[rng.integers(len(shapes))], dtype=float)
-    y *= rng.choice([1, 1, 1, 1, 1, -1, 1e-200, 1e50, 1e300])
+    y *= rng.choice([1, 1, 1, 1, 1, -1, 1e-200, 1e-140, 1e50, 1e140, 1e300])
     y[rng.random(rows) < rng.choice([0, 0.3])] = np.nan
     return pd.DataFrame(
         {"x": x, "y": y, "g": rng.integers(2, size=rows), "t": rng.choice([1, 3], rows)}

@@ -21,8 +21,9 @@ def t_p_value(statistic: Any, df: Any) -> Any:
 def welch_df(first: Any, n_first: Any, second: Any, n_second: Any) -> Any:
     """Satterthwaite's degrees of freedom for a sum of two squared standard errors."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        spread = np.divide(first**2, n_first - 1) + np.divide(second**2, n_second - 1)
-        df = np.divide((first + second) ** 2, spread)
+        # Shares of the sum can be squared whatever the unit of the data.
+        one, other = np.divide(first, first + second), np.divide(second, first + second)
+        df = 1 / (one**2 / (n_first - 1) + other**2 / (n_second - 1))
     return np.where(first + second == 0, np.inf, df)
 
 

@@ -33,7 +33,14 @@ _REPEATED_RUNS = (
 
 CURVE_POINTS = 101
 
-_SMALLEST_SPREAD = 1e-60
+# The square of a smaller spread rounds to 0.
+_SMALLEST_SPREAD = 1e-150
+# Beyond this size, or its inverse, a fit's higher powers may overflow.
+_EXTREME = 1e15
+_RESCALE = "Change the unit, or take logarithms."
+
+# These could name a treatment, as "not applicable" does a control, or stand for a missing label.
+_DOUBTFUL_LABELS = {"na", "n/a", "n.a.", "null", "-", ".", "?"}
 
 
 def with_interval(name: str, dims: str, meaning: str, *, se: bool = False) -> Schema:
@@ -86,8 +93,7 @@ def over_groups(
             "status": "ok",
         }
         try:
-            _check_scale(group, sample)
-            fit.update(method(group))
+            fit.update(_minding_scale(method, group, sample))
         except AlarmcallError as error:
             cause = error if group.usable.any() else _nothing_left(group, sample)
             fit["status"] = str(cause)
@@ -116,14 +122,33 @@ def over_groups(
     return result
 
 
-def _check_scale(group: Group, sample: Sample) -> None:
-    """Refuse to fit values, such as the densities of a vanished species, whose squares are lost."""
-    for role in "xy" if "x" in sample.names and group.usable.any() else "":
-        if 0 < np.ptp(group[role]) < _SMALLEST_SPREAD:
-            raise InputError(
-                f"'{sample.names[role]}' varies by only {np.ptp(group[role]):.2g}, which is too "
-                "little to compute with. Rescale it, or take its logarithm."
-            )
+def _minding_scale(method: Callable[[Group], Fit], group: Group, sample: Sample) -> Fit:
+    """Apply the method, and say if the values, such as a vanished species', are beyond it."""
+    roles = [role for role in "xy" if role in sample.names and group.usable.any()]
+    for role in roles:
+        name, spread = sample.names[role], np.ptp(group[role])
+        if 0 < spread < _SMALLEST_SPREAD:
+            problem = f"'{name}' varies by only {spread:.2g}, which is too little"
+            if "x" in roles:
+                raise InputError(f"{problem} to compute with. {_RESCALE}")
+            fit = method(group)
+            caution = f"Warning: {problem} for its SD and intervals to be right. {_RESCALE}"
+            return {**fit, "note": f"{caution} {fit.get('note', '')}".strip()}
+    extreme = [
+        f"'{sample.names[role]}'"
+        for role in roles
+        if np.abs(group[role]).max() > _EXTREME or 0 < np.ptp(group[role]) < 1 / _EXTREME
+    ]
+    if not extreme:
+        return method(group)
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
+            return method(group)
+    except FloatingPointError:
+        raise InputError(
+            f"The values of {' and '.join(extreme)} are too large or too small for this method. "
+            + _RESCALE
+        ) from None
 
 
 def _nothing_left(group: Group, sample: Sample) -> InputError:
@@ -137,7 +162,7 @@ def _nothing_left(group: Group, sample: Sample) -> InputError:
 
 
 def _lookalikes(sample: Sample) -> dict[tuple[int, int], str]:
-    """Warn of labels that may be one label mistyped. They stay apart, as AA and Aa must."""
+    """Warn of labels that may be mistyped or missing. They stay apart, as AA and Aa must."""
     cautions = {}
     for axis, labels in enumerate(sample.levels.values()):
         seen: dict[str, str] = {}
@@ -145,6 +170,11 @@ def _lookalikes(sample: Sample) -> dict[tuple[int, int], str]:
             first = seen.setdefault("".join(label.casefold().split()).rstrip("."), label)
             if first != label:
                 cautions[axis, place] = f"'{label}' and '{first}' were analysed as two groups."
+            elif label.casefold() in _DOUBTFUL_LABELS:
+                cautions[axis, place] = (
+                    f"'{label}' was analysed as a group. If it means that the label is missing, "
+                    "write NA."
+                )
     return cautions
 
 

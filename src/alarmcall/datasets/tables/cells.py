@@ -7,8 +7,8 @@ from itertools import islice
 
 import numpy as np
 
-# In a column of text only these are missing: "None" or "-" may name a treatment.
-_ALWAYS_MISSING = frozenset({"", "NA", "N/A", "n/a", "#N/A", "#NV", "NaN", "nan", "<NA>"})
+# In a column of text only these are missing: "None", "-" or "N/A" may name a treatment.
+_ALWAYS_MISSING = frozenset({"", "NA", "#N/A", "#NV", "NaN", "nan", "<NA>"})
 _MISSING = frozenset(
     {"", "na", "n/a", "n.a.", "nan", "<na>", "#n/a", "#nv", "null", "none", ".", "-", "–", "—"}
 )
