@@ -1,6 +1,7 @@
 """Figures of regressions: the fitted curve over the data, and the residuals."""
 
 import math
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.special import ndtri
 
 from alarmcall.datasets.provenance import require_kind
 from alarmcall.plots.facets import (
+    Painter,
     axis_label,
     facets,
     grid_shape,
@@ -27,6 +29,10 @@ _LARGEST_DOT = 30
 _MOST_NUMBERS = 60
 # The share of each axis that a number covers. Dots closer than this are told by their size alone.
 _NUMBER_SIZE = 0.025
+# Groups whose counts would hide each other stand this share of the x axis apart.
+_GROUP_GAP = 0.012
+# Two numbers between neighbouring densities need the room of this many gaps.
+_TWO_NUMBERS = 6
 
 
 def regression(result: xr.Dataset, *, ax: Axes | None = None) -> Any:
@@ -35,7 +41,8 @@ def regression(result: xr.Dataset, *, ax: Axes | None = None) -> Any:
     Without ``ax``, more than six groups are spread over an array of panels.
     """
     require_kind(result, *_KINDS)
-    return facets(result, group_dims(result), _paint_fit, ax, most=_MOST_CURVES)
+    paint = _painter(result, one_panel=ax is not None)
+    return facets(result, group_dims(result), paint, ax, most=_MOST_CURVES)
 
 
 def residuals(result: xr.Dataset, *, ax: Any = None) -> np.ndarray:
@@ -55,8 +62,8 @@ def residuals(result: xr.Dataset, *, ax: Any = None) -> np.ndarray:
             continue
         residual = residual / (np.sqrt(np.mean(residual**2)) or 1)
         style = _dots(colour, result.residual.size)
-        _draw_rows(trend, fitted, residual, style, numbered=False)
-        _draw_rows(spread, fitted, np.sqrt(np.abs(residual)), style, numbered=False)
+        _draw_rows(trend, fitted, residual, style, side=0)
+        _draw_rows(spread, fitted, np.sqrt(np.abs(residual)), style, side=0)
         quantiles = ndtri((np.arange(len(residual)) + 0.5) / len(residual))
         normal.plot(quantiles, np.sort(residual), **style)
     trend.axhline(0, color="black", linewidth=0.8)
@@ -81,7 +88,7 @@ def diagnostics(result: xr.Dataset) -> np.ndarray:
     figure = plt.figure(figsize=(max(9, 3.6 * columns), height + 2.8), layout="constrained")
     grid = figure.add_gridspec(2, 1, height_ratios=[height, 2.8])
     top, bottom = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
-    facets(result, dims, _paint_fit, None, most=_MOST_CURVES, within=top)
+    facets(result, dims, _painter(result, one_panel=False), None, most=_MOST_CURVES, within=top)
     residuals(result, ax=bottom.subplots(1, 3, gridspec_kw={"wspace": 0.08}))
     return np.array(figure.axes)
 
@@ -99,9 +106,13 @@ def _dots(colour: Any, count: int) -> dict[str, Any]:
 
 
 def _draw_rows(
-    ax: Axes, x: np.ndarray, y: np.ndarray, style: dict[str, Any], *, numbered: bool = True
+    ax: Axes, x: np.ndarray, y: np.ndarray, style: dict[str, Any], *, side: int, clear: float = 0
 ) -> None:
-    """Draw a dot for each row. Rows that coincide share a larger dot, with their number."""
+    """Draw a dot for each row. Rows that coincide share a larger dot.
+
+    Their number stands to its right if ``side`` is 1, to its left if −1, and nowhere if 0. It is
+    left out if the next x on that side is within ``clear``.
+    """
     pairs = np.column_stack([x, y])
     places, counts = np.unique(pairs[np.isfinite(pairs).all(axis=1)], axis=0, return_counts=True)
     tied = counts > 1
@@ -111,12 +122,15 @@ def _draw_rows(
     areas = style["markersize"] ** 2 * np.minimum(counts[tied], _LARGEST_DOT)
     shared = {key: style[key] for key in ("color", "alpha", "rasterized")}
     ax.scatter(places[tied, 0], places[tied, 1], s=areas, linewidths=0, **shared)
-    if not numbered or tied.sum() > _MOST_NUMBERS:
+    if not side or tied.sum() > _MOST_NUMBERS:
         return
     room = _NUMBER_SIZE * np.ptp(places, axis=0)
     for place, count, area in zip(places[tied], counts[tied], areas, strict=True):
-        if (np.abs(places[tied] - place) <= room).all(axis=1).sum() == 1:
-            beside: dict[str, Any] = {"xytext": (area**0.5 / 2 + 1, 0), "va": "center"}
+        ahead = side * (places[:, 0] - place[0])
+        alone = (np.abs(places[tied] - place) <= room).all(axis=1).sum() == 1
+        if alone and not ((ahead > 0) & (ahead < clear)).any():
+            beside: dict[str, Any] = {"xytext": (side * (area**0.5 / 2 + 1), 0), "va": "center"}
+            beside["ha"] = "left" if side > 0 else "right"
             text = {"color": style["color"], "fontsize": "x-small", **beside}
             ax.annotate(f"×{count}", place, textcoords="offset points", **text)
 
@@ -136,8 +150,40 @@ def _draw_other_durations(ax: Axes, fit: xr.Dataset, colour: Any) -> None:
         ax.annotate(f"length {duration:g}", place, color=colour, fontsize="x-small", **end)
 
 
-def _paint_fit(ax: Axes, fit: xr.Dataset, colour: Any, name: str) -> None:
-    _draw_rows(ax, fit.x.values, fit.y.values, _dots(colour, fit.x.size))
+def _painter(result: xr.Dataset, *, one_panel: bool) -> Painter:
+    """Paint each group's rows and fit, with the rows of one panel's groups clear of each other."""
+    dims = group_dims(result)
+    outer = [] if one_panel else panel_dims(result, dims, _MOST_CURVES)
+    together = math.prod(result.sizes[dim] for dim in dims if dim not in outer)
+    crowded = together > 1 and _groups_share_dots(result)
+    moved = crowded and result.attrs["alarmcall_kind"] == "functional-response"
+    gap = _GROUP_GAP * float(result.x.max()) if moved and together <= _MOST_CURVES else 0.0
+    painted: Counter[Axes] = Counter()
+
+    def paint(ax: Axes, fit: xr.Dataset, colour: Any, name: str) -> None:
+        from_middle = painted[ax] - (together - 1) / 2
+        painted[ax] += 1
+        side = 1
+        if crowded:
+            # A cluster of dots has room for one number on either side.
+            side = int(np.sign(from_middle)) if together == 2 else 0
+        x = fit.x.values + gap * from_middle
+        _draw_rows(
+            ax, x, fit.y.values, _dots(colour, fit.x.size), side=side, clear=_TWO_NUMBERS * gap
+        )
+        _draw_fit(ax, fit, colour, name)
+
+    return paint
+
+
+def _groups_share_dots(result: xr.Dataset) -> bool:
+    points = (result.x + 1j * result.y).transpose(..., "observation").values
+    by_group = points.reshape(-1, points.shape[-1])
+    dots = np.concatenate([np.unique(own[np.isfinite(own)]) for own in by_group])
+    return len(np.unique(dots)) < len(dots)
+
+
+def _draw_fit(ax: Axes, fit: xr.Dataset, colour: Any, name: str) -> None:
     if "curve_duration" in fit:
         _draw_other_durations(ax, fit, colour)
         length = f"trials of length {fit.curve_duration.item():g}"

@@ -199,3 +199,13 @@ def test_tied_counts_are_drawn_larger_and_numbered():
     assert four == 2 * two
     assert [(text.get_text(), *text.xy) for text in ax.texts] == [("×4", 5, 3), ("×2", 10, 5)]
     plt.close("all")
+
+
+def test_two_groups_with_the_same_counts_do_not_hide_each_other():
+    trials = {COLUMNS["density"]: [5, 5, 10, 20] * 2, COLUMNS["eaten"]: [3, 3, 5, 8] * 2}
+    table = pd.DataFrame(trials).assign(predator=np.repeat(["pike", "perch"], 4))
+    ax = plots.regression(stats.functional_response(table, **COLUMNS, by="predator", resamples=0))
+    left, right = ax.texts
+    assert left.xy[0] < 5 < right.xy[0]
+    assert (left.get_ha(), right.get_ha()) == ("right", "left")
+    plt.close("all")
