@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 
 from alarmcall import InputError, read_table, stats
+from alarmcall.datasets.tables import behaviorspace
+from alarmcall.datasets.tables.splitting import Grid, Row
 
 DATA = Path(__file__).parents[2] / "data" / "tables"
 
@@ -147,3 +149,9 @@ def test_a_reporter_may_repeat_a_parameter(saved):
 def test_an_export_that_was_interrupted_is_refused(saved, rows, message):
     with pytest.raises(InputError, match=message):
         read_table(saved(OPENING + rows))
+
+
+def test_strings_lose_their_quotation_marks_in_a_sheet_of_a_workbook_too():
+    cells = [["[run number]", "1", "2"], ["land", '"wet"', '"dry"'], ["[steps]", "5", "5"]]
+    grid = Grid([Row(line, row) for line, row in enumerate(cells, 1)], [""] * 3, "\t")
+    assert [row.cells[1] for row in behaviorspace.find_layout(grid).rows] == ["wet", "dry"]

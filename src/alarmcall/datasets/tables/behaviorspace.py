@@ -46,7 +46,8 @@ def find_layout(grid: Grid) -> Layout | None:
     run = names.index(RUN) if RUN in names else None
     if run is not None and all(row.cells[run].isdecimal() for row in rows):
         rows.sort(key=lambda row: int(row.cells[run]))
-    if any('"""' in line for line in grid.lines):
+    # A workbook has no lines of text to search, so its first run stands for all.
+    if '"' in "".join(rows[0].cells) or any('"""' in line for line in grid.lines):
         rows = [Row(row.line, [_unquoted(cell) for cell in row.cells]) for row in rows]
     # A reporter may have the name of a parameter.
     names = [f"{name} (reported)" if name in names[:at] else name for at, name in enumerate(names)]
