@@ -28,9 +28,9 @@ from alarmcall import stats
 GL, NG = True, False
 
 UNEXPLAINED = "We have no explanation for group-living prey at K 500."
-SECOND_READING = "This reading was added."
+SECOND_READING = "This reading was added after the literal one missed."
 BY_RATIO = (
-    "The ratio's interval was narrowed from the extremes of two intervals to their quadrature."
+    "The ratio's interval first ran between the extremes of its two parts, which was too wide."
 )
 
 
@@ -44,12 +44,12 @@ def scenarios():
 
     M1 has no predators, M2 has p_detect 0.1, M3 has p_detect 0.5, and M4 adds p_isi 0.5.
 
-    Two of the paper's round figures disagree with its own exact ones. Their rows keep the literal
-    reading, and are followed by rows for the other.
+    Two of the paper's round figures disagree with its own exact ones. We judge each as it is
+    written, and then add rows for what the exact figures imply.
 
     - For non-grouping prey it puts M2 at about 25% of M1. But at K 2500 it has 1.23 prey for each
       predator in M2 and 3.48 in M4, and M4 is 87% of M1. The predators' numbers do not depend on
-      the prey, so that makes M2 30.7% of M1.
+      the prey, so that makes M2 87% × 1.23/3.48 = 30.7% of M1.
     - It finds about 10% more group-living than non-grouping prey in M3. But its gains in Fig. 5
       imply 550 against 463 at K 2500. That is 19% more, or 11 percentage points of M1.
     """
@@ -96,7 +96,8 @@ def scenarios():
         lead = 100 * (mean("M3", GL, K) / mean("M3", NG, K) - 1)
         statement = f"In M3 group-living prey are more, at K {K} (%)"
         yield number(statement, "about 10", lead, calibrated=K == 2500).but(
-            remark="The paper's own numbers imply 19 at K 2500. Its 10 fits points of M1."
+            remark="The paper's own numbers imply 19 at K 2500. Its 10 fits if it means "
+            "percentage points of M1, as in the rows below."
         )
     for K in LEVELS_OF_K[1:]:
         shares = [100 * mean("M3", grouped, K) / mean("M1", grouped, K) for grouped in (GL, NG)]
@@ -146,13 +147,15 @@ def responses():
     """Fig. 3: functional responses
 
     We fit the last cycle's kills to the prey alive when its hunt begins, for K from 500 to 2500.
-    The paper does not say which census it took. Its estimates are in Table S3, which we lack.
+    The attack rate is a, and the handling time h. A type I response is a straight line, and a type
+    II response levels off at 1/h. The paper does not say which census it took. Its estimates
+    are in Table S3, which we lack.
 
     For non-grouping prey in M3 the response bends so little that the type test's answer depends on
     the sample. The share of type II below comes from 500 samples of the paper's size, drawn from
     300 runs at each K. It is rough, since the samples share those runs. A separate trial, whose
     runs are not stored, found type II in about 4 samples of 10. Either way one sample cannot tell,
-    so this row and the four that depend on it are inconclusive.
+    so its type is inconclusive, and so are the four comparisons that need its a or h.
     """
     fits = toth2023_fig3.responses()
 

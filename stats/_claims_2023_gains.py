@@ -25,7 +25,7 @@ LOW, HIGH = 0.15, 0.75
 COSTLY, FREE = 0.875, 1.25
 COSTS = {FREE: "no cost", COSTLY: "costly"}
 
-MORE_RUNS = "It is judged on {:,} runs of each setting."
+MORE_RUNS = "It was first judged on that fit, and here on {:,} runs of each setting."
 
 
 def at(result, grouped, pressure, fecundity, **more):

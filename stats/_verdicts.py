@@ -132,7 +132,9 @@ def span(estimates):
 def positive(statement, differences, *, calibrated=False):
     """Judge a claim that every one of some differences is above 0."""
     ours = [d if isinstance(d, Estimate) else estimate(d) for d in differences]
-    return Claim(statement, "above 0", span(ours), exceeds(ours), calibrated)
+    holds = exceeds(ours)
+    changed = "An interval that holds 0 first counted as a miss." if holds is None else ""
+    return Claim(statement, "above 0", span(ours), holds, calibrated, changed=changed)
 
 
 def alike(statement, ratios, *, calibrated=False):

@@ -56,21 +56,27 @@ supplements. `make stats` writes this page, the figures and the tables of fits i
 The rows are not independent and differ in weight, so the tally is only a guide. The means in
 [the page on the models](individual-based.md) come from other runs, and differ by sampling error.
 
+The rows use [the models' parameters](individual-based.md#entities-state-variables-and-scales).
+p_detect is the chance that a prey detects a predator, p_isi that it copies an alarm, and p_random
+that it takes fright for no reason. K sets how many prey the land can hold, and m how large a group
+may grow. "Pressure" is the predators' fecundity, and "a cost" means that alarmed prey breed less.
+
 ## How a claim is judged
 
 - Our values have 95% intervals in brackets: the [method's own](statistics.md) for a fit, Wilson's
   for extinctions, and otherwise the percentiles of {RESAMPLES:,} resamples of the runs. Extinct
   runs are left out, as in the papers, except from the Morris screening.
-- A number is **reproduced** if ours is within {TOLERANCE:.0%} of it, or if, allowing for its
-  rounding, it lies in our interval stretched by √2. The stretch stands for the paper's own
-  sampling error.
-- A direction is reproduced if the interval excludes 0 in every setting that the claim covers.
+- A number is **reproduced** if ours is within {TOLERANCE:.0%} of it, or if sampling error and
+  rounding explain the gap. For that we widen our interval by √2, since the paper's runs had a
+  sampling error too.
+- A direction, such as "prey rise", is reproduced if the interval lies on the claimed side of 0 in
+  every setting that the claim covers.
   "From … to …" gives the least and the greatest of those settings. A published bound or range is
   reproduced if our interval reaches it.
 - A direction is **not reproduced** if an interval lies wholly on the wrong side. It is
-  **inconclusive** if an interval holds 0, so that our runs cannot tell. So is a claim whose answer
-  changes from sample to sample, and any that rests on one. This verdict was added after the
-  results had been seen.
+  **inconclusive** if an interval holds 0, so that our runs cannot tell. A claim is also
+  inconclusive if its answer changes from sample to sample, or if it rests on such a claim. This
+  verdict was added after the results had been seen.
 - Where a paper gives only words, the test of them is ours, and the row states it.
 - **Used for calibration** marks the values on which the models' open rules were chosen, and those
   that follow from them. They are no test of the models, whether they agree or not.
