@@ -1,8 +1,6 @@
-"""What is stable in each cell of a grid over two parameters, and what to call that."""
+"""What is stable in each cell of a grid over two parameters."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import compress
 
 import numpy as np
 
@@ -96,48 +94,3 @@ def take_census(system: System, grid: tuple[int, int], rng: np.random.Generator)
             donor = clear[np.abs(stable[:, clear] - stable[:, [cell]]).sum(axis=0).argmin()]
             stable[:, cell], fingerprints[:, cell] = stable[:, donor], fingerprints[:, donor]
     return Census((x, y), sheets, counts, stable, fingerprints, continuum, notes)
-
-
-def stable_states(communities: Sequence[Community], counts: np.ndarray) -> str:
-    """List a cell's stable equilibria by community, as in ``extinct | N1 + N2 (2)``."""
-    pairs = zip(communities, counts, strict=True)
-    return " | ".join(c.name + f" ({n})" * bool(n > 1) for c, n in pairs if n) or "none"
-
-
-def head_counts(system: System) -> list[int]:
-    """How many living things each community holds.
-
-    What lives can multiply: somewhere its rate rises with its own density. So algae count though
-    an inflow keeps them from ever being absent, and nutrients, detritus and the recovered do not.
-    """
-
-    def multiplying(community: Community) -> set[int]:
-        slopes = system.equations(community)(system.probes(community))[1].diagonal(0, 1, 2)
-        return set(compress(community.states, np.asarray((slopes > 0).any(axis=0))))
-
-    owned = {state for each in system.species for state in each.states}
-    permanent = len(multiplying(system.communities[0]) - owned)
-    rising = multiplying(system.communities[-1])
-    living = {
-        each
-        for each in system.species
-        if len(each.states) > 1 or system.deflated[each.states[0]] or each.states[0] in rising
-    }
-    return [permanent + len(living.intersection(each.species)) for each in system.communities]
-
-
-def outcome(heads: Sequence[int], counts: np.ndarray, continuum: bool) -> str:
-    """Name a set of stable equilibria as an ecologist would, given each community's head count."""
-    sizes = list(compress(heads, counts))
-    alone, together = sizes.count(1), any(size > 1 for size in sizes)
-    if not sizes:
-        return "continuum of equilibria" if continuum else "no stable equilibrium"
-    if len(heads) == 1:
-        name = "one stable state" if counts.sum() == 1 else "alternative stable states"
-    elif together:
-        name = "coexistence or exclusion" if alone else "coexistence"
-    else:
-        name = ("extinction", "one species", "mutual exclusion")[min(alone, 2)]
-    if 0 in sizes and len(sizes) > 1:
-        name += " with an Allee threshold"
-    return name + ", and a continuum" * bool(continuum)

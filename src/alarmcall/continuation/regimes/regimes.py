@@ -20,13 +20,8 @@ from alarmcall.continuation.labelling import (
 )
 from alarmcall.continuation.regimes.boundaries import Boundary
 from alarmcall.continuation.regimes.cartography import Cartographer
-from alarmcall.continuation.regimes.outcomes import (
-    Census,
-    head_counts,
-    outcome,
-    stable_states,
-    take_census,
-)
+from alarmcall.continuation.regimes.names import cast_of, outcome, stable_states
+from alarmcall.continuation.regimes.outcomes import Census, take_census
 from alarmcall.continuation.system import Ranges, System, make_system
 from alarmcall.datasets.provenance import provenance
 from alarmcall.errors import ComputationError, InputError, shorten
@@ -184,9 +179,9 @@ def _map_variables(
     table = np.ascontiguousarray(np.vstack([census.continuum, census.stable[::-1]]).T, np.uint8)
     # As one value each, the rows sort many times faster.
     _, firsts, index = np.unique(table.view(f"V{table.shape[1]}")[:, 0], True, True)
-    heads = head_counts(system)
+    cast = cast_of(system)
     names = np.array(
-        [outcome(heads, census.stable[:, i], census.continuum[i]) for i in firsts], object
+        [outcome(cast, census.stable[:, i], census.continuum[i]) for i in firsts], object
     )
     states = [stable_states(communities, census.stable[:, i]) for i in firsts]
     layers, layered = ("community", *dims), (len(communities), *shape)
