@@ -188,6 +188,8 @@ def _hop(curve: Curve, reach: float = HOP) -> tuple[np.ndarray, ...] | None:
     away = unit(probes - point)
     onward = orient(problem, probes, away)[0]
     good = (np.abs(step).max(axis=1) < HOP / 1e4) & (distance > reach / 4) & (distance < 4 * reach)
+    # Where a rate is constant, as beyond a jump it may be, the step is zero with no root near.
+    good &= np.abs(residuals / sizes).max(axis=1) < HOP
     # The way back is no way on.
     good &= onward @ tangent > -1 + _REVERSED
     offsets, chords = probes[:, None] - curve.points[:-1], np.diff(curve.points, axis=0)
