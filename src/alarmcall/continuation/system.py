@@ -11,7 +11,7 @@ import sympy as sp
 
 from alarmcall.continuation.equations import Equations, Kernel, kernel
 from alarmcall.errors import InputError, finite_number, shorten
-from alarmcall.models.calculus import exponents, is_linear, per_capita
+from alarmcall.models.calculus import degree_in, exponents, per_capita
 from alarmcall.models.catalogue import ModelLike, load_model, model_recipe
 from alarmcall.models.communities import Community, Species, find_communities
 from alarmcall.models.generated.codegen import numpy_function
@@ -40,7 +40,7 @@ class System:
     values: dict[str, float]
     ranges: dict[str, tuple[float, float]]
     _equations: dict[Community, Equations] = field(default_factory=dict, init=False, repr=False)
-    _linear: dict[Community, bool] = field(default_factory=dict, init=False, repr=False)
+    _degrees: dict[tuple, float] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def size(self) -> int:
@@ -105,13 +105,21 @@ class System:
 
     def is_linear(self, community: Community) -> bool:
         """Whether its conditions are linear, and it is too large for elimination to serve."""
-        if community not in self._linear:
-            present = {self.symbols[state] for state in community.states}
-            absent = set(self.symbols[: self.size]) - present
+        return len(community.states) > 2 and self._degree(community, community.states) <= 1
+
+    def is_indifferent(self, community: Community) -> bool:
+        """Whether the varied parameters leave its equilibria alone, as an absent species' do."""
+        return self._degree(community, tuple(range(self.size, self.kernel.width))) <= 0
+
+    def _degree(self, community: Community, columns: tuple[int, ...]) -> float:
+        """The degree of a community's conditions in some coordinates of a whole point."""
+        if community.traces:
+            return math.inf
+        if (key := (community, columns)) not in self._degrees:
+            absent = {self.symbols[i] for i in range(self.size) if i not in community.states}
             conditions = [self.kernel.expressions[state] for state in community.states]
-            plain = len(present) > 2 and not community.traces
-            self._linear[community] = plain and is_linear(conditions, present, absent)
-        return self._linear[community]
+            self._degrees[key] = degree_in(conditions, {self.symbols[i] for i in columns}, absent)
+        return self._degrees[key]
 
     def probes(self, community: Community) -> np.ndarray:
         """Random points of a community, at every scale that the model might use."""

@@ -10,7 +10,7 @@ from typing import Any
 
 import sympy as sp
 
-from alarmcall.models.language.functions import Choose, XOverExpm1
+from alarmcall.models.language.functions import Choose, XOverExpm1, tanh
 
 
 def directional(expressions: Sequence[Any], direction: Mapping[Any, Any]) -> tuple[Any, ...]:
@@ -75,8 +75,8 @@ def per_capita(rate: Any, state: Any) -> Any | None:
     return divided(rate)
 
 
-def is_linear(expressions: Sequence[Any], unknowns: Set[Any], zeros: Set[Any]) -> bool:
-    """Whether expressions are linear in some symbols, once some others are zero."""
+def degree_in(expressions: Sequence[Any], unknowns: Set[Any], zeros: Set[Any]) -> float:
+    """The highest degree of some expressions in some symbols, once some others are zero."""
 
     @cache
     def degree(node: Any) -> float:
@@ -92,7 +92,7 @@ def is_linear(expressions: Sequence[Any], unknowns: Set[Any], zeros: Set[Any]) -
             return degrees[0] * int(node.exp)
         return 0 if max(degrees) <= 0 else math.inf
 
-    return all(degree(expression) <= 1 for expression in expressions)
+    return max(map(degree, expressions), default=0)
 
 
 def exponents(expressions: Sequence[Any], unknowns: Set[Any]) -> tuple[Any, ...]:
@@ -104,8 +104,8 @@ def exponents(expressions: Sequence[Any], unknowns: Set[Any]) -> tuple[Any, ...]
         varying = [varies(part) for part in node.args]
         if node.is_Pow and varying[1]:
             found[node.exp * sp.log(node.base)] = None
-        elif isinstance(node, sp.exp | sp.tanh) and varying[0]:
-            found[node.args[0] * (2 if isinstance(node, sp.tanh) else 1)] = None
+        elif isinstance(node, sp.exp | tanh) and varying[0]:
+            found[node.args[0] * (2 if isinstance(node, tanh) else 1)] = None
         return node in unknowns or any(varying)
 
     for expression in expressions:

@@ -16,9 +16,9 @@ import numpy as np
 
 from alarmcall.continuation.branches.events import Event, adopt_crossings, find_events
 from alarmcall.continuation.chart import Chart, Charted, make_chart
-from alarmcall.continuation.curves.following import STEP, follow
+from alarmcall.continuation.curves.following import follow
 from alarmcall.continuation.curves.geometry import Curve, null_space, project, unit
-from alarmcall.continuation.curves.graphs import graph_through
+from alarmcall.continuation.curves.graphs import graph_through, level_through
 from alarmcall.continuation.engines.protocol import Engine
 from alarmcall.continuation.equilibria.newton import RootFinder
 from alarmcall.continuation.system import System
@@ -37,6 +37,11 @@ _SIDESTEP = 0.01
 _LEVEL = 1e-6
 # No special point is near an equilibrium whose least singular value is above this.
 _PLAINLY_REGULAR = 1e-3
+# This far to each side of a crossing, a rate of invasion is well clear of its rounding error.
+_ASIDE = 1e-5
+
+#: A community whose curves may pass through a point, and that point.
+Crossing = tuple[Community, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,24 +89,26 @@ class Atlas:
         waiting: dict[Community, list[np.ndarray]] = defaultdict(list)
         visited = set()
 
-        def cover(community: Community, points: np.ndarray) -> None:
-            for other, crossing in self._cover(community, points):
+        def expect(crossings: list[Crossing]) -> None:
+            for other, crossing in crossings:
                 # Each curve through a crossing asks for the same look around.
                 if (key := (other, *(f"{value:.10g}" for value in crossing))) not in visited:
                     visited.add(key)
                     waiting[other].append(crossing)
 
+        def visit(community: Community) -> None:
+            for crossing in waiting.pop(community, []):
+                expect(self._cover(community, self._around(community, crossing)))
+                expect(self._look_closer(community, crossing))
+
         for community, points in counted(seeds.items(), "tracing branches", "communities"):
             # Where a species enters, a curve starts at the edge, so one run of the engine does.
             # That is a regular point if the conditions are per capita.
             if self.system.deflated[list(community.states)].all():
-                for crossing in waiting.pop(community, []):
-                    cover(community, self._around(community, crossing))
-            cover(community, self._best_first(community, points))
+                visit(community)
+            expect(self._cover(community, self._best_first(community, points)))
         while waiting:
-            community = next(iter(waiting))
-            for crossing in waiting.pop(community):
-                cover(community, self._around(community, crossing))
+            visit(next(iter(waiting)))
 
     def chart(self, community: Community, *, fine: bool = False) -> Chart:
         """A chart that suits the densities seen in a community, or failing that in any."""
@@ -129,14 +136,14 @@ class Atlas:
             rank[ends[values[:, -1] > _PLAINLY_REGULAR]] = -1.0
         return seeds[rank.argsort(kind="stable")]
 
-    def _cover(self, community: Community, seeds: np.ndarray) -> list[tuple[Community, np.ndarray]]:
+    def _cover(self, community: Community, seeds: np.ndarray) -> list[Crossing]:
         """Trace curves until each seed lies on one. Return the crossings that they meet."""
         seeds, crossings = self.missing(community, seeds), []
         while len(seeds):
             seed, seeds = seeds[0], seeds[1:]
             if (track := self._trace(community, seed)) is not None:
                 seeds = seeds[~track.curve.holds(seeds)]
-                crossings += [pair for event in track.events for pair in self._switch(track, event)]
+                crossings += self._crossings(track)
         return crossings
 
     def _trace(self, community: Community, seed: np.ndarray) -> Track | None:
@@ -152,29 +159,53 @@ class Atlas:
         # If the engine stalled before, the densities may have been too small for the chart.
         chart = self.chart(community, fine=any("stalled" in each.curve.ends for each in earlier))
         problem, start = Charted(self.system.equations(community), chart), chart.inward(seed)
-        if not community.states:
-            # With every state absent, the curve is the parameter's axis.
-            line = np.linspace(chart.box[0], chart.box[1], 2 + int(np.ptp(chart.box) / STEP))
-            curve = Curve(problem, line, np.ones_like(line))
-        else:
-            # A seed on a crossing has no one tangent. Other seeds will reach its curves.
-            if chart.room(start) < 0 or null_space(problem, start)[0][-1] < SHARP:
-                return None
-            solved = graph_through(problem, start) if self.system.is_linear(community) else None
-            curve = solved or follow(self.engine, problem, start)
-            self._setbacks[community] += bool({"stalled", "endless"} & set(curve.ends))
-            if len(curve.points) < 2:
-                return None
-        track = Track(community, curve, find_events(self.system, community, curve))
+        # A seed on a crossing has no one tangent. Other seeds will reach its curves.
+        if community.states and (
+            chart.room(start) < 0 or null_space(problem, start)[0][-1] < SHARP
+        ):
+            return None
+        solved = None
+        if self.system.is_indifferent(community):
+            solved = level_through(problem, start)
+        elif self.system.is_linear(community):
+            solved = graph_through(problem, start)
+        curve = solved or follow(self.engine, problem, start)
+        self._setbacks[community] += bool({"stalled", "endless"} & set(curve.ends))
+        if len(curve.points) < 2:
+            return None
         superseded = [each for each in earlier if _covers(curve, each.curve)]
         self._setbacks[community] += len(superseded)
-        self._tracks[community] = [each for each in earlier if each not in superseded] + [track]
-        for other in self.of(community)[:-1]:
+        track = Track(community, curve, find_events(self.system, community, curve))
+        return self._add(track, superseded)
+
+    def _add(self, track: Track, superseded: list[Track]) -> Track:
+        others = [each for each in self.of(track.community) if each not in superseded]
+        self._tracks[track.community] = [*others, track]
+        for other in others:
             adopt_crossings(other.curve, other.events, track.events)
-            adopt_crossings(curve, track.events, other.events)
+            adopt_crossings(track.curve, track.events, other.events)
         return track
 
-    def _switch(self, track: Track, event: Event) -> Iterator[tuple[Community, np.ndarray]]:
+    def _look_closer(self, community: Community, crossing: np.ndarray) -> list[Crossing]:
+        """Find the events of a curve again, if another meets it where it has none.
+
+        A species may be able to invade in a window that lies wholly within one step.
+        """
+        places = [(each, each.curve.problem.chart.inward(crossing)) for each in self.of(community)]
+        if not community.absent or any(_has_event_at(*pair) for pair in places):
+            return []
+        for track, y in places:
+            if np.isfinite(position := track.curve.find(y[None])[0]):
+                curve = track.curve.with_points_at(position + np.array([-_ASIDE, _ASIDE]))
+                events = find_events(self.system, community, curve)
+                if _invasions(events) > _invasions(track.events):
+                    return self._crossings(self._add(Track(community, curve, events), [track]))
+        return []
+
+    def _crossings(self, track: Track) -> list[Crossing]:
+        return [pair for event in track.events for pair in self._switch(track, event)]
+
+    def _switch(self, track: Track, event: Event) -> Iterator[Crossing]:
         """The communities whose curves may pass through an event, each with its point there."""
         own = track.curve.problem.chart
         if not (event.notable and own.allows(own.inward(event.point))):
@@ -228,6 +259,15 @@ class Atlas:
         for members in community.groups:
             found = found[np.abs(found[:, members]).max(axis=1) > ABSENT]
         return chart.outward(found[chart.allows(found)])
+
+
+def _has_event_at(track: Track, y: np.ndarray) -> bool:
+    inward = track.curve.problem.chart.inward
+    return any(np.abs(inward(event.point) - y).max() < _ASIDE for event in track.events)
+
+
+def _invasions(events: list[Event]) -> int:
+    return sum(len(event.invaders) for event in events)
 
 
 def _covers(new: Curve, old: Curve) -> bool:

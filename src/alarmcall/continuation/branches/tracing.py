@@ -52,7 +52,8 @@ def trace_diagram(
     If the search finds nothing, that is checked by simulating, unless it ``may_be_empty``.
     """
     atlas, audit = Atlas(system, engine), Audit(system, rng)
-    seeds, exact = _first_seeds(audit, rng)
+    seeds, proved = _first_seeds(audit, rng)
+    exact = len(proved) == len(system.communities)
     gaps: list[str] = []
     notes = list(system.model.notes)
     if not (exact or may_be_empty or any(map(len, seeds.values()))):
@@ -67,7 +68,8 @@ def trace_diagram(
         for _ in range(_MAX_ROUNDS):
             atlas.grow(seeds)
             specials = special_points(atlas)
-            if not (seeds := audit.extend(_around(specials, atlas, audit), atlas.known)):
+            plan = _next_values(specials, atlas, audit, proved)
+            if not (seeds := audit.extend(plan, atlas.known)):
                 break
     except ComputationError as error:
         # With nothing traced there is nothing to keep.
@@ -89,12 +91,12 @@ def trace_diagram(
 
 def _first_seeds(
     audit: Audit, rng: np.random.Generator
-) -> tuple[dict[Community, np.ndarray], bool]:
-    """Equilibria across the range, and whether they are sure to meet every branch."""
+) -> tuple[dict[Community, np.ndarray], set[Community]]:
+    """Equilibria across the range, and the communities in which they meet every branch for sure."""
     system = audit.system
     inhabited = counted([c for c in system.communities if c.states], "eliminating", "communities")
     critical = {community: critical_values(system, community) for community in inhabited}
-    exact = all(found is not None for found in critical.values())
+    proved = {each for each in system.communities if critical.get(each, ()) is not None}
     many, few = audit.first_values(SETTINGS), audit.first_values(SETTINGS_IF_EXACT)
     plan = dict.fromkeys(system.communities, few)
     for community, found in critical.items():
@@ -102,9 +104,9 @@ def _first_seeds(
     seeds = audit.extend(plan, np.empty((0, system.size + 1)))
     known = np.vstack([system.whole(*pair) for pair in seeds.items()])
     for community, found in critical.items():
-        if found is None or found[1]:
+        if (found is None or found[1]) and not system.is_indifferent(community):
             seeds[community] = np.vstack([seeds[community], roam(system, community, known, rng)])
-    return seeds, exact
+    return seeds, proved
 
 
 def _is_singular(system: System, branch: Branch) -> bool:
@@ -121,16 +123,24 @@ def _is_singular(system: System, branch: Branch) -> bool:
     return along
 
 
-def _around(
-    specials: list[SpecialPoint], atlas: Atlas, audit: Audit
+def _next_values(
+    specials: list[SpecialPoint], atlas: Atlas, audit: Audit, proved: set[Community]
 ) -> dict[Community, np.ndarray]:
-    """Values on both sides of each special point, for the communities whose curves meet in it."""
+    """Values between each two neighbouring special points, for each community.
+
+    A narrow window that shows in one community may hide a closed branch of any other. So only one
+    that is ``proved`` to lack no branch is spared the stretches away from its own special points.
+    """
     marks = np.array([each.point[-1] for each in specials])
     places = {event: each.point[-1] for each in specials for event in each.events}
     plan = {}
     for community, have in audit.values.items():
+        if atlas.system.is_indifferent(community):
+            continue
         events = [event for track in atlas.of(community) for event in track.events]
-        if own := [places[event] for event in events if event in places]:
+        if community not in proved:
+            plan[community] = audit.between(marks, have)
+        elif own := [places[event] for event in events if event in places]:
             plan[community] = audit.between(marks, have, own)
     return plan
 

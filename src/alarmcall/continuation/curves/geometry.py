@@ -141,6 +141,17 @@ class Curve:
         points[np.linalg.norm(points - guesses, axis=1) > _ASTRAY] = np.nan
         return points
 
+    def with_points_at(self, positions: np.ndarray) -> "Curve":
+        """The same curve with more points, wherever those can be found between its ends."""
+        added = self.at(positions)
+        tangents = orient(self.problem, added, self.guess(positions)[1])[0]
+        kept = np.isfinite(tangents).all(axis=1) & (positions > 0)
+        kept &= positions < self.positions[-1]
+        rows = self.positions.searchsorted(positions[kept])
+        points = np.insert(self.points, rows, added[kept], axis=0)
+        tangents = np.insert(self.tangents, rows, tangents[kept], axis=0)
+        return Curve(self.problem, points, tangents, self.ends)
+
     def find(self, queries: np.ndarray, tolerance: float = SAME) -> np.ndarray:
         """The position of each query point on the curve; NaN for one that is not on it."""
         found = np.full(len(queries), np.nan)

@@ -1,6 +1,7 @@
-"""The curve of a linear community, by solving for its states at values of the parameter.
+"""Curves that never turn back, and so need no engine.
 
-Such a curve never turns back, so it needs no engine.
+A linear community's states are solved for at values of the parameter. Those of a community that is
+indifferent to the parameter stay as they are.
 """
 
 import numpy as np
@@ -14,6 +15,16 @@ from alarmcall.continuation.tolerances import SAME
 # Each round cuts a step that is too long into at most this many, since most of it may lie outside.
 _MOST_PIECES = 8
 _MAX_ROUNDS = 30
+
+
+def level_through(problem: Charted, start: np.ndarray) -> Curve | None:
+    """The line along which only the parameter changes; None if the equations break off on it."""
+    low, high = problem.chart.box[:, -1]
+    points = np.tile(start, (2 + int((high - low) / STEP), 1))
+    points[:, -1] = np.linspace(low, high, len(points))
+    if not np.isfinite(problem(points)[1]).all():
+        return None
+    return Curve(problem, points, np.tile(np.eye(len(start))[-1], (len(points), 1)))
 
 
 def graph_through(problem: Charted, start: np.ndarray) -> Curve | None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from alarmcall.continuation.equilibria.newton import RootFinder
 from alarmcall.continuation.equilibria.roots import Continuum, Roots
-from alarmcall.continuation.equilibria.starts import assembled, blind, in_domain, near
+from alarmcall.continuation.equilibria.starts import assembled, blind, in_domain, near, recombined
 from alarmcall.continuation.system import System
 from alarmcall.continuation.tolerances import NEARLY_SINGULAR, OFF_CENTRE, RESIDUAL, SCATTER, TINY
 from alarmcall.errors import InputError
@@ -15,6 +15,8 @@ MAX_ROOTS = 100
 # Starts in one round, shared among the settings, and the fewest for any one setting.
 # Small communities, which are cheap, get eight times as many.
 _BUDGET, _FEWEST = 150, 9
+# With this many roots at a setting, each gets so many more starts that mix it with the others.
+_CROWD, _MIXES = 10, 6
 # Two simple roots that differ by less than this share are copies of one.
 _COPY = 1e-9
 # A continuum this many powers of ten beyond the model's own numbers is an asymptote.
@@ -42,9 +44,7 @@ def search(
     lines = found.copy()
     if system.is_hopeless(community):
         return [Roots(points) for points in found]
-    # A diagram's later rounds add a few settings to the many that have been searched.
-    share = _BUDGET // max(len(settings), 16 if system.ranges else 1)
-    count = max(_FEWEST, share) * (8 if finder.size <= 4 else 1)
+    count = max(_FEWEST, _BUDGET // len(settings)) * (8 if finder.size <= 4 else 1)
     owners = np.repeat(np.arange(len(settings)), count)
 
     def attempt(states: np.ndarray, owners: np.ndarray) -> int:
@@ -85,6 +85,11 @@ def search(
         typical = np.abs(own[:, : finder.size]).max(axis=0)
         scattered += finder.signed * typical * spread * rng.normal(size=nearby.shape) / 2
         if not attempt(scattered, owners):
+            break
+    # Many roots arise as parts of a model each choose among a few states, so mix those choices.
+    while crowded := [i for i, points in enumerate(found) if len(points) >= _CROWD]:
+        mixed = [recombined(found[i][:, : finder.size], _MIXES, rng) for i in crowded]
+        if not attempt(np.vstack(mixed), np.repeat(crowded, list(map(len, mixed)))):
             break
     return [
         Roots(_sorted(points), (Continuum("", _sorted(line)),) if len(line) else ())

@@ -24,3 +24,15 @@ class Roots:
     continua: tuple[Continuum, ...] = ()
     #: True if it is proved that there are no others.
     exact: bool = False
+
+    def moved_to(self, setting: np.ndarray) -> "Roots":
+        """The same states at another setting, for a community that is indifferent to it."""
+        lines = (Continuum(each.equation, at(setting, each.points)) for each in self.continua)
+        return Roots(at(setting, self.points), tuple(lines), self.exact)
+
+
+def at(setting: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Points with their varied parameters replaced."""
+    moved = points.copy()
+    moved[:, points.shape[1] - len(setting) :] = setting
+    return moved

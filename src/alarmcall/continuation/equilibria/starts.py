@@ -53,6 +53,16 @@ def assembled(
     return np.where(parents != 0, parents * np.exp(spread), newcomers)
 
 
+def recombined(roots: np.ndarray, copies: int, rng: np.random.Generator) -> np.ndarray:
+    """Copies of each root, each with one state taken from another root."""
+    states = roots.repeat(copies, axis=0)
+    columns = rng.integers(roots.shape[1], size=len(states))
+    states[np.arange(len(states)), columns] = roots[
+        rng.integers(len(roots), size=len(states)), columns
+    ]
+    return states
+
+
 def near(
     system: System, points: np.ndarray, settings: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 from alarmcall.continuation.equilibria.elimination import eliminate
 from alarmcall.continuation.equilibria.linear import solve_linear
 from alarmcall.continuation.equilibria.multistart import search
-from alarmcall.continuation.equilibria.roots import Roots
+from alarmcall.continuation.equilibria.roots import Roots, at
 from alarmcall.continuation.equilibria.starts import destinations
 from alarmcall.continuation.system import System
 from alarmcall.errors import InputError
@@ -35,7 +35,10 @@ def survey(
     )
     pool = [np.empty((0, system.kernel.width)) if known is None else known]
     found: Survey = {}
-    for community, own in counted(plan.items(), "finding equilibria", "communities"):
+    for community, asked in counted(plan.items(), "finding equilibria", "communities"):
+        # Where the setting makes no difference, one serves for all.
+        once = len(asked) > 1 and system.is_indifferent(community)
+        own = asked[-1:] if once else asked
         if not community.states:
             roots = [Roots(setting[None], exact=True) for setting in own]
         elif exact := eliminate(system, community, own) or solve_linear(system, community, own):
@@ -43,7 +46,10 @@ def survey(
         else:
             if leads is None:
                 leads = destinations(system, np.unique(np.vstack([*plan.values()]), axis=0), rng)
-            roots = search(system, community, own, np.vstack(pool), leads, rng)
+            starts = at(own[0], leads) if once else leads
+            roots = search(system, community, own, np.vstack(pool), starts, rng)
+        if once:
+            roots = [roots[0].moved_to(setting) for setting in asked]
         found[community] = roots
         pool.append(system.whole(community, np.vstack([each.points for each in roots])))
     return found
