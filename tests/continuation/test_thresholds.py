@@ -146,3 +146,14 @@ def test_a_stored_result_with_a_total_and_a_threshold_opens(name, variable, tmp_
     if "branch" in result.dims:
         ac.plots.save_figure(ac.plots.diagram(result), tmp_path / "figure.png", dpi=40)
         assert (tmp_path / "figure.png").stat().st_size > 1000
+
+
+@pytest.mark.parametrize("above", ["-0.1*N", "-0.1"])
+def test_a_branch_ends_on_a_threshold_beyond_which_the_rate_is_constant(engine, above):
+    model = ac.Model({"N": f"ifelse(N < limit, N*(1 - N), {above})"}, {"limit": 0.5})
+    result = ac.diagram(model, {"limit": (0.1, 2)}, engine=engine)
+    assert result.attrs["complete"]
+    stable = result.stable.values
+    right = np.minimum(result.parameter.values[stable], 1)
+    assert_allclose(result.density.values[stable, 0], right, rtol=1e-6)
+    assert_allclose(held_spans(result)["N", "N = limit"], [0.1, 1])
