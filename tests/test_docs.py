@@ -13,7 +13,6 @@ import pytest
 
 import alarmcall
 from alarmcall.cli.main import VERBS
-from conftest import require_auto
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "datasets" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -36,8 +35,6 @@ def script_of(page):
 @pytest.mark.parametrize("page", [p for p in PAGES if script_of(p)], ids=lambda page: page.stem)
 def test_the_examples_run(page, tmp_path):
     script = script_of(page)
-    if "--cycles" in script or "cycles=True" in script:
-        require_auto()
     for folder in ("datasets", "ibm", "continuation", "stats"):
         (tmp_path / folder).symlink_to(ROOT / folder)
     (tmp_path / "page.py").write_text(script, encoding="utf-8")
