@@ -14,7 +14,7 @@ from alarmcall.cli.output import to_json
 from alarmcall.plots.annotation import marker
 from alarmcall.plots.diagram_layers import layers
 from alarmcall.plots.diagram_panel import _smooth
-from alarmcall.plots.diagram_view import close_up, minor_points, view_of
+from alarmcall.plots.diagram_view import close_up, figure_labels, minor_points, view_of
 from alarmcall.plots.palette import SYMBOLS
 from alarmcall.plots.persistence import spans
 
@@ -139,5 +139,7 @@ def test_the_food_chains_figure_marks_the_first_cascade_and_not_the_windows():
     marked = result.special_parameter.values[~minor_points(view)]
     doublings = np.sort(marked[(marked > 0.85) & (marked < 1)])
     np.testing.assert_allclose(doublings, [0.8974185, 0.9206228, 0.9272876], rtol=1e-5)
+    labels = np.array(figure_labels(view))[~minor_points(view)]
+    assert [each for each in labels if each.startswith("PD")] == ["PD1", "PD2", "PD3", "PD"]
     # The cycle without P attracts up to the end of the range.
     assert any(line.stable and line.x[-1] == 1.2 for line in layers(view, "P").zero_lines)

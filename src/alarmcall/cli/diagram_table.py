@@ -81,7 +81,7 @@ def _branch_table(view: View) -> str:
         shape = [word for word in ("closed", "unbounded") if result[f"branch_{word}"].values[i]]
         if held := threshold(result, i):
             shape.append(f"held on the threshold {held}")
-        spans = [_span(x[own]), _stable_spans(x[own], stable[own])]
+        spans = [_span(x[own]), _stable_spans(x[own], stable[own], "closed" in shape)]
         rows.append([i, result.branch_community.values[i], *spans, ", ".join(shape)])
     header = ["branch", "community", result.attrs["varied"], "stable for", ""]
     if rows:
@@ -93,7 +93,8 @@ def _cycle_table(view: View) -> str:
     name, rows = view.result.attrs["varied"], []
     for each in families(view):
         values = each["parameters"][name]
-        spans = [_span(values), _stable_spans(values, each["stable"]), _span(each["period"])]
+        stable = _stable_spans(values, each["stable"], each["end"] == "closed")
+        spans = [_span(values), stable, _span(each["period"])]
         end = f"{each['end']} ({each['stop']})" if each["stop"] else each["end"]
         rows.append([each["start"] or each["origin"], each["community"], *spans, end])
     header = ["cycles from", "community", name, "stable for", "period", "end"]
@@ -102,8 +103,12 @@ def _cycle_table(view: View) -> str:
     return f"No family of {'stable ' if len(view.families) else ''}cycles was found."
 
 
-def _stable_spans(values: np.ndarray, stable: np.ndarray) -> str:
-    return ", ".join(_span(values[run]) for solid, run in runs(stable) if solid) or "nowhere"
+def _stable_spans(values: np.ndarray, stable: np.ndarray, is_loop: bool) -> str:
+    parts = [values[run] for solid, run in runs(stable) if solid]
+    if is_loop and len(parts) > 1 and stable[0] and stable[-1]:
+        # A loop is cut where it happened to be found, which is no end of a stretch.
+        parts = [np.append(parts[-1], parts[0]), *parts[1:-1]]
+    return ", ".join(map(_span, parts)) or "nowhere"
 
 
 def _span(values: np.ndarray) -> str:

@@ -135,12 +135,12 @@ class _Labels(Artist):
 
 def shared_label(names: list[str]) -> str:
     """One label for several points, such as "T1, T2" or "F3, PD1–PD3"."""
-    parts = sorted((re.sub(r"\d+$", "", name), len(name), name) for name in names)
+    parts = sorted((re.sub(r"\d+$", "", name), len(name), name) for name in set(names))
     words = []
     for initials, group in groupby(parts, lambda part: part[0]):
         own = [name for *_, name in group]
         first, last = (int(own[end].removeprefix(initials) or 0) for end in (0, -1))
-        in_a_row = len(own) > 2 and last - first == len(own) - 1
+        in_a_row = len(own) > 2 and first > 0 and last - first == len(own) - 1
         words += [f"{own[0]}–{own[-1]}"] if in_a_row else own
     return ", ".join(words) if len(words) <= 3 else f"{words[0]}, {words[1]}, …"
 

@@ -11,7 +11,14 @@ from matplotlib.path import Path
 from alarmcall.plots.annotation import MARKERS, mark_points
 from alarmcall.plots.brackets import bracket_rows, draw_brackets
 from alarmcall.plots.diagram_layers import Layers, Line, layers, log_axes
-from alarmcall.plots.diagram_view import NEVER_STABLE, View, irregular, minor_points, view_of
+from alarmcall.plots.diagram_view import (
+    NEVER_STABLE,
+    View,
+    figure_labels,
+    irregular,
+    minor_points,
+    view_of,
+)
 from alarmcall.plots.palette import GREY, PALE_GREY, SHADES, Look, Shade
 from alarmcall.plots.style import label
 
@@ -122,7 +129,8 @@ def _mark(painting: Painting, panel: Layers, ax: Axes) -> list[str]:
     result = painting.view.result
     kept = ~minor_points(painting.view)[panel.specials]
     rows = panel.specials[kept]
-    names = result.special_label.values[rows].tolist() if painting.labels else None
+    labels = figure_labels(painting.view)
+    names = [labels[row] for row in rows] if painting.labels else None
     return mark_points(ax, result.special_kind.values[rows].tolist(), names, panel.places[kept])
 
 

@@ -1,5 +1,6 @@
 """The part of a diagram that is asked for, and the look of each community. No matplotlib here."""
 
+import string
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -143,6 +144,20 @@ def minor_points(view: View) -> np.ndarray:
         if onward:
             minor[max(onward, key=lambda run: run[0])[1]] = False
     return minor
+
+
+def figure_labels(view: View) -> list[str]:
+    """Each special point's label. It loses its number if that counts points that are not marked.
+
+    "PD14" beside "PD3" would send a reader in search of ten more.
+    """
+    result, skipped, labels = view.result, set(), []
+    rows = zip(result.special_kind.values, result.special_label.values.tolist(), strict=True)
+    for (kind, name), is_minor in zip(rows, minor_points(view), strict=True):
+        if is_minor:
+            skipped.add(kind)
+        labels.append(name.rstrip(string.digits) if kind in skipped else name)
+    return labels
 
 
 def _within_chaos(view: View) -> np.ndarray:

@@ -113,22 +113,29 @@ def _of_stretches(result: xr.Dataset) -> list[Span]:
 
 
 def _joined(parts: list[Span], touching: float) -> list[Span]:
-    """Join the spans of one kind and community that touch or overlap."""
+    """Join the spans of one kind and community that meet end to end.
+
+    Those that overlap stay apart, since they are alternative states, as of a clear or turbid lake.
+    """
     joined: list[Span] = []
-
-    def group(span: Span) -> tuple[str, str]:
-        return span.kind, span.community
-
-    for part in sorted(parts, key=lambda each: (group(each), each.low)):
-        if not joined or group(joined[-1]) != group(part) or part.low > joined[-1].high + touching:
+    for part in sorted(parts, key=lambda each: (each.low, each.high)):
+        before = [i for i, each in enumerate(joined) if _continues(each, part, touching)]
+        if not before:
             joined.append(part)
             continue
-        last = joined[-1]
+        last = joined[before[0]]
         high, periods = max(last.high, part.high), [*(last.periods or ()), *(part.periods or ())]
         both = (min(periods), max(periods)) if periods else None
         most = max(last.doublings, part.doublings)
-        joined[-1] = replace(last, high=high, above=high, periods=both, doublings=most)
-    return joined
+        joined[before[0]] = replace(last, high=high, above=high, periods=both, doublings=most)
+    return sorted(joined, key=lambda each: (each.kind, each.community))
+
+
+def _continues(first: Span, second: Span, touching: float) -> bool:
+    """Whether a span that begins no sooner than another neither overlaps it nor leaves a gap."""
+    overlap = min(first.high, second.high) - second.low
+    is_alike = (first.kind, first.community) == (second.kind, second.community)
+    return is_alike and abs(overlap) <= touching
 
 
 def _gaps(result: xr.Dataset, stable: list[Span]) -> list[Span]:

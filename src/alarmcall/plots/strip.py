@@ -76,5 +76,7 @@ def _caption(community: str, kind: str, spans: list[Span]) -> str:
     low, high = min(span.low for span in spans), max(span.high for span in spans)
     digits = next((n for n in range(3, 9) if f"{low:.{n}g}" != f"{high:.{n}g}"), 3)
     ends = (float(f"{end:.{digits}g}") for end in (low, high))
-    parts = "parts of " if len(spans) > 1 else ""
+    reached = np.maximum.accumulate([span.high for span in spans])
+    has_gaps = any(span.low > end for span, end in zip(spans[1:], reached, strict=False))
+    parts = "parts of " if has_gaps else ""
     return "{}, {}{:.8g} to {:.8g}".format(name, parts, *ends)
