@@ -45,6 +45,7 @@ class Checkpoint:
     made_by: str = ""
     end: int = 0
     foreign: int = 0
+    foreign_kind: str = ""
     damaged: int = 0
     _stream: IO[bytes] | None = None
     _synced: float = 0.0
@@ -60,6 +61,7 @@ class Checkpoint:
                 self.damaged = 1
             elif json.dumps(header["layout"]) != json.dumps(self.layout):
                 self.foreign = (self.path.stat().st_size - stream.tell()) // header["record_bytes"]
+                self.foreign_kind = _kind_of(header)
             else:
                 self.made_by, self.end = header["fingerprint"], stream.tell()
                 while len(frame := stream.read(size)) == size:
@@ -132,7 +134,7 @@ def unfinished_note(path: Path) -> str:
     except (OSError, ValueError):
         return ""
     count = rest // header["record_bytes"] if header else 0
-    kind = (header or {}).get("kind", "ensemble")
+    kind = _kind_of(header or {})
     return (
         f"The {kind} for '{source.stem}' is unfinished, with {count:,} runs saved in "
         f"'{source.name}'. Unless it is still running, give the same command again to resume."
@@ -160,6 +162,11 @@ def _read_header(stream: IO[bytes]) -> dict[str, Any] | None:
     except (ValueError, KeyError, TypeError):
         return None
     return header if usable and line.endswith(b"\n") else None
+
+
+def _kind_of(header: dict[str, Any]) -> str:
+    # The first release had only ensembles, and did not name the kind.
+    return str(header.get("kind", "ensemble"))
 
 
 def _crc(record: bytes) -> bytes:

@@ -66,6 +66,7 @@ def open_rounds(
     """Keep runs beside ``output`` until the block ends well, so save the result inside it.
 
     ``recipe`` is whatever shapes a record and is not in its run's key, in a form that JSON takes.
+    ``overwrite`` gives up the saved runs of a job of the same kind, but never those of another.
     """
     count = worker_count(workers, scheduler, threaded=job.threaded)
     with ExitStack() as stack:
@@ -79,15 +80,26 @@ def open_rounds(
         checkpoint = Checkpoint(checkpoint_path(output), job.kind, layout, size, job.fingerprint())
         for _, record in checkpoint.scan():
             rounds.records[record[:IDENTITY_BYTES]] = record[IDENTITY_BYTES:]
-        if checkpoint.foreign and not overwrite:
-            raise InputError(
-                f"'{checkpoint.path}' holds {checkpoint.foreign:,} runs that were made with other "
-                "settings or other code, and would be lost. Choose another output, or give "
-                "--overwrite (overwrite=True)."
-            )
+        _protect_foreign_runs(checkpoint, overwrite)
         if progress and rounds.records:
             say(f"{len(rounds.records):,} runs are saved already, in '{checkpoint.path.name}'.")
         with closing(checkpoint):
             rounds.checkpoint = checkpoint
             yield rounds
         checkpoint.path.unlink(missing_ok=True)
+
+
+def _protect_foreign_runs(checkpoint: Checkpoint, overwrite: bool) -> None:
+    if not checkpoint.foreign:
+        return
+    holding = f"'{checkpoint.path}' holds {checkpoint.foreign:,} runs"
+    if checkpoint.foreign_kind != checkpoint.kind:
+        raise InputError(
+            f"{holding} of an unfinished {checkpoint.foreign_kind}, which would be lost. Choose "
+            "another output, or delete that file."
+        )
+    if not overwrite:
+        raise InputError(
+            f"{holding} that were made with other settings or other code, and would be lost. "
+            "Choose another output, or give --overwrite (overwrite=True)."
+        )

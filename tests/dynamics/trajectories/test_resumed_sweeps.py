@@ -1,12 +1,14 @@
 """A sweep that is interrupted, or made on a cluster, gives the cube of an undisturbed one."""
 
 import os
+from contextlib import closing
 
 import pytest
 from distributed import Client, LocalCluster
 
 import alarmcall
 from alarmcall import IncompleteWarning, InputError, Model, Noise, Series, sweep
+from alarmcall.batch.checkpoints import Checkpoint
 from alarmcall.cli.main import main
 from alarmcall.dynamics.trajectories import sweep_runs
 
@@ -60,6 +62,16 @@ def test_only_the_saved_runs_that_still_hold_are_used(tmp_path, runs, changes, m
     assert_same(resumed, sweep(workers=2, **asked))
     assert alarmcall.load(output).equals(resumed)
     assert os.listdir(tmp_path) == ["sweep.nc"]
+
+
+def test_an_unfinished_ensemble_at_the_output_is_not_lost(tmp_path):
+    path = tmp_path / "cube.nc.checkpoint"
+    with closing(Checkpoint(path, "ensemble", ["a design"], 40, "its code")) as checkpoint:
+        checkpoint.add(bytes(40))
+    saved = path.read_bytes()
+    with pytest.raises(InputError, match=r"unfinished ensemble.*another output"):
+        sweep(FED, output=tmp_path / "cube.nc", **SWEEP)
+    assert os.listdir(tmp_path) == [path.name] and path.read_bytes() == saved
 
 
 def test_the_command_says_how_to_resume(tmp_path, runs, capsys):

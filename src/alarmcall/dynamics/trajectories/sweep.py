@@ -138,7 +138,7 @@ def sweep(
         raise InputError(f"The sweep has {math.prod(shape):,} runs, and the limit is {MAX_RUNS:,}.")
 
     runs = sweep_runs(plan, levels, transient, replicates)
-    # A sweep replaces whatever is at its output, and the keys keep other sweeps' runs out of it.
+    # A sweep replaces an earlier one at its output, and the keys keep that one's runs out of it.
     with open_rounds(
         sweep_job(plan, setters, transient, len(runs)),
         None if output is None else Path(output),
@@ -192,7 +192,7 @@ def _cube(
         )
         cube["noise_seed"] = dims, seeds, {"long_name": "seed with which simulate repeats the run"}
     if held.any():
-        cube.attrs["held_at_zero"] = " ".join(compress(plan.model.states, held.tolist()))
+        cube.attrs["held_at_zero"] = " ".join(compress(plan.model.states, np.ravel(held).tolist()))
     if failed.any():
         cube["problem"] = dims, problems.astype(str), {"long_name": "why the run stopped"}
         first = tuple(np.argwhere(failed)[0])
