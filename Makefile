@@ -44,7 +44,7 @@ datasets: setup
 	  $(BIN)/alarmcall ensemble "$$design" -o "datasets/$$(basename "$$design" .toml).nc" $(REBUILD); \
 	done
 
-BASELINES := benchmarks/diagram_by_hand.py benchmarks/ibm_reference.py
+BASELINES := benchmarks/diagram_by_hand.py benchmarks/diagram_release.py benchmarks/ibm_reference.py
 benchmarks: setup
 	set -e; for script in $(filter-out $(BASELINES),$(wildcard benchmarks/*.py)); do \
 	  echo "$$script"; $(BIN)/python "$$script"; \
