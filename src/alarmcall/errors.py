@@ -45,6 +45,18 @@ def finite_number(value: Any, what: str) -> float:
     return number
 
 
+def typed_number(text: str, what: str) -> float:
+    """Read a finite number that was typed, or refuse it by the name ``what``."""
+    try:
+        value = float(text.replace("−", "-"))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        hint = " Use a decimal point." if "," in text else ""
+        raise InputError(f"{what} must be a finite number, not '{shorten(text)}'.{hint}")
+    return value
+
+
 def positive_number(value: Any, what: str) -> float:
     """Return a finite number above zero."""
     number = finite_number(value, what)

@@ -5,9 +5,11 @@ import sys
 
 import pytest
 import xarray as xr
+from bokeh.models import Div
 
 import alarmcall as ac
 from alarmcall.cli.main import main
+from alarmcall.explorer.server import LocalServer
 from browsing import TABLET, Tab, chromium
 
 MARKUP = '<img src=x onerror="window.broken=1"> $$x$$'
@@ -142,3 +144,24 @@ def test_a_models_text_stays_text_and_the_page_fits_a_tablet(tab):
     tab.until(lambda: tab.page.evaluate("document.body.scrollWidth") <= TABLET["width"])
     panel = tab.element("panel N").bounding_box()
     assert 400 < panel["width"] < TABLET["width"] - panel["x"]
+
+
+def test_a_click_after_zooming_in_keeps_the_digits_that_it_needs(tab):
+    zoom = "view => view.model.x_range.setv({start: 1.79999, end: 1.80001})"
+    tab.page.evaluate(zoom, tab.view("panel N"))
+    tab.until(lambda: tab.place("N", 1.80001, 50)[0] - tab.place("N", 1.79999, 50)[0] > 100)
+    tab.page.mouse.click(*tab.place("N", 1.799995, 50))
+    clicked = float(tab.says("caption", "Phase portrait at p").split()[-1])
+    assert clicked == pytest.approx(1.799995, abs=1e-7)
+
+
+def test_a_closed_tab_gives_up_its_work_at_once(browser):
+    opened, left = [], []
+    server = LocalServer(lambda tab: opened.append(tab) or tab.add_root(Div()), 0, left.append)
+    try:
+        first, second = (Tab(browser, f"http://127.0.0.1:{server.port}/") for _ in range(2))
+        first.page.close()
+        assert second.until(lambda: left) == opened[:1]
+        second.page.close()
+    finally:
+        server.stop()

@@ -1,8 +1,10 @@
 """The explorer's server and processes, without a browser."""
 
 import http.client
+import json
 import os
 import queue
+import shlex
 import signal
 import socket
 import subprocess
@@ -16,6 +18,7 @@ import pytest
 import alarmcall as ac
 from alarmcall.cli.main import main
 from alarmcall.explorer import tasks
+from alarmcall.explorer.explore import _subject
 from alarmcall.explorer.lanes import Lane, Request
 from alarmcall.explorer.server import LocalServer
 from alarmcall.explorer.setting import Setting, Subject
@@ -144,3 +147,28 @@ def test_a_trajectory_keeps_a_conserved_total_that_a_slider_has_set():
     picture = tasks.look_closer(subject, drawn, tasks.Click("I", 1.0, 2.0))
     start = [float(word[2:]) for word in picture.command.split() if word[:2] in ("S=", "I=")]
     assert sum(start) == pytest.approx(5) and 0 < start[1] < 4
+
+
+def test_a_portrait_keeps_the_total_of_the_diagram():
+    equations = {"S": "g*I - b*S*I", "I": "b*S*I - g*I"}
+    subject = Subject(ac.Model(equations, {"b": 1, "g": 1}, initial={"S": 2, "I": 1}))
+    drawn = tasks.draw(subject, Setting("b", (0.1, 2), {}))
+    picture = tasks.look_closer(subject, drawn, tasks.Click("I", 1.0, 2.0, portrait=True))
+    assert "--set total=3 " in picture.command and not picture.gaps
+
+
+def test_a_trajectory_of_densities_is_that_of_its_command(tmp_path, capsys):
+    path = tmp_path / "harvest.ode"
+    path.write_text("par h=0.1\nx'=x*(1-x)-h\ndone\n")
+    click = tasks.Click("x", 0.5, 0.4, until=50)
+
+    def look(densities):
+        subject = _subject(path, None, densities, {"x": 0.5})
+        return tasks.look_closer(subject, tasks.draw(subject, Setting("h", (0, 1), {})), click)
+
+    # Beyond the fold at h = 1/4, a density ends at zero, and any other state at minus infinity.
+    picture = look(densities=True)
+    assert picture.gaps == [] and main([*shlex.split(picture.command)[1:], "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["state"]["x"][-1] == 0
+    with pytest.warns(ac.IncompleteWarning):
+        assert "blows up" in look(densities=False).gaps[0]

@@ -31,6 +31,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("--column", "NAME=COLUMN", "the column of that table which holds the values"),
     ):
         options.add_repeated(parser, flag, form, summary)
+    options.add_repeated(parser, "--bound", "STATE=LO:HI", "a state may be negative only if LO is")
+    parser.add_argument(
+        "--densities", action="store_true", help="let no state be negative (for .ode files)"
+    )
     parser.add_argument("--time-column", metavar="COLUMN", help="the column which holds the times")
     parser.add_argument("--interval", metavar="TIME", help="the time between rows, if no column")
     parser.add_argument("--linear", action="store_true", help="join the rows by straight lines")
@@ -74,19 +78,22 @@ def run(args: argparse.Namespace) -> int:
         seed=args.seed,
         progress=True,
     )
+    bounds = options.ranges(args.bound, "--bound", open_ends=True)
+
     import alarmcall
     from alarmcall import plots
     from alarmcall.batch.checkpoints import resume_hint
 
+    model = alarmcall.load_model(args.model, bounds=bounds or None, densities=args.densities)
     if is_sweep:
         replicates = 1 if args.replicates is None else args.replicates
         settings.update(workers=args.workers, scheduler=args.scheduler, output=args.output)
         with resume_hint(args.output):
-            result = alarmcall.sweep(args.model, over=over, replicates=replicates, **settings)
+            result = alarmcall.sweep(model, over=over, replicates=replicates, **settings)
         args.output = None  # The sweep has saved itself.
         deliver(args, result, as_text=_means, as_json=_json, draw=lambda cube: plots.sweep(cube))
     else:
-        result = alarmcall.simulate(args.model, **settings)
+        result = alarmcall.simulate(model, **settings)
         deliver(args, result, as_text=_rows, as_json=_json, draw=lambda one: plots.trajectory(one))
     for remark in _likely_slips(result, settings):
         print(remark, file=sys.stderr)

@@ -8,23 +8,13 @@ from typing import Any
 from bokeh.layouts import column, row
 from bokeh.models import Checkbox, Select, Slider, TextInput
 
-from alarmcall.errors import InputError, shorten
+from alarmcall.errors import InputError, typed_number
 from alarmcall.explorer.setting import Setting, written
 
 # A slider has at least this many positions, which are round numbers.
 _POSITIONS = 200
-
-
-def read_number(text: str, what: str) -> float:
-    """Read what was typed into a box."""
-    try:
-        value = float(text.replace("−", "-"))
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        hint = " Use a decimal point." if "," in text else ""
-        raise InputError(f"{what} must be a finite number, not '{shorten(text)}'.{hint}")
-    return value
+# A long list of sliders scrolls by itself, so that the diagram stays in sight.
+_SCROLLING = {"max-height": "max(200px, 100vh - 260px)", "overflow": "hidden auto"}
 
 
 def span_around(value: float) -> tuple[float, float]:
@@ -45,10 +35,14 @@ class Dial:
             value=0,
             title=name,
             show_value=False,
+            # Both would round the value, which the box shows whole.
+            tooltips=False,
             sizing_mode="stretch_width",
             name=f"slider {name}",
         )
-        self.layout = row(self.slider, self.box, sizing_mode="stretch_width")
+        self.layout = row(
+            self.slider, self.box, sizing_mode="stretch_width", styles={"flex": "none"}
+        )
         self.reach(span_around(value))
         self.slider.on_change("value", self._slid)
         self.box.on_change("value", self._typed)
@@ -57,7 +51,7 @@ class Dial:
         """Let the slider cover a span, and the value in the box."""
         low, high = span
         try:
-            value = read_number(self.box.value, self.name)
+            value = typed_number(self.box.value, self.name)
         except InputError:
             value = self.slider.value
         if not low <= value <= high:
@@ -99,7 +93,7 @@ class Controls:
         self._high = TextInput(title="to", value=high, width=80, name="high")
         self._cycles = Checkbox(label="Cycles and chaos", active=first.cycles, name="cycles")
         self._stable = Checkbox(label="Stable only", active=first.stable_only, name="stable only")
-        self._list = column(sizing_mode="stretch_width")
+        self._list = column(sizing_mode="stretch_width", styles=_SCROLLING, name="dials")
         self.layout = column(
             row(self._varied, self._low, self._high, sizing_mode="stretch_width"),
             row(self._cycles, self._stable),
@@ -128,12 +122,12 @@ class Controls:
     def setting(self) -> Setting:
         """Read the widgets, or say which one is wrong."""
         varied = self._varied.value
-        low = read_number(self._low.value, f"The start of the range of {varied}")
-        high = read_number(self._high.value, f"The end of the range of {varied}")
+        low = typed_number(self._low.value, f"The start of the range of {varied}")
+        high = typed_number(self._high.value, f"The end of the range of {varied}")
         if low < high:
             self._spans[varied] = low, high
         values = {
-            name: read_number(dial.box.value, name)
+            name: typed_number(dial.box.value, name)
             for name, dial in self._dials.items()
             if name != varied and dial.box.value != written(self._defaults.get(name, math.nan))
         }

@@ -39,7 +39,8 @@ class Explorer:
             from alarmcall.explorer.page import Page, Workshop
             from alarmcall.explorer.server import ADDRESS, LocalServer
 
-            server = LocalServer(partial(Page, Workshop(subject, first, Path.cwd(), *lanes)), port)
+            shop = Workshop(subject, first, Path.cwd(), *lanes)
+            server = LocalServer(partial(Page, shop), port, on_leaving=shop.withdraw)
             undo.callback(server.stop)
             if error := _refusal(news):
                 raise error
@@ -141,10 +142,10 @@ def _subject(
     model = model.replace(initial={**model.initial, **starts}) if starts else model
     if not isinstance(given, str | os.PathLike):
         return Subject(model)
-    words = ["--densities"] * bool(densities) + repeated("--initial", starts)
+    limits = ["--densities"] if densities else []
     for name, span in (bounds or {}).items():
-        words += ["--bound", f"{name}={':'.join(map(written, span))}"]
-    return Subject(model, os.fspath(given), tuple(words))
+        limits += ["--bound", f"{name}={':'.join(map(written, span))}"]
+    return Subject(model, os.fspath(given), tuple(limits), tuple(repeated("--initial", starts)))
 
 
 def _setting(model: Any, vary: Any, parameters: Mapping[str, float] | None) -> Setting:

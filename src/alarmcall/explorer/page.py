@@ -2,6 +2,7 @@
 
 import base64
 import contextlib
+import re
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -11,19 +12,20 @@ from pathlib import Path
 from typing import Any
 
 from bokeh.document import Document
-from bokeh.events import DocumentReady
+from bokeh.events import ClientReconnected, DocumentReady
 from bokeh.layouts import column, row
 from bokeh.models import Button, InlineStyleSheet, RadioButtonGroup, Select, TextInput
 
-from alarmcall.errors import InputError, positive_number
+from alarmcall.errors import InputError, positive_number, typed_number
 from alarmcall.explorer import tasks
-from alarmcall.explorer.controls import Controls, read_number
+from alarmcall.explorer.controls import Controls
 from alarmcall.explorer.lanes import Lane, Request
 from alarmcall.explorer.setting import Setting, Subject
 from alarmcall.plots.interactive.canvas import Canvas
 from alarmcall.plots.interactive.legend import ALERT, paragraphs, remarks, text_block
 
 _INVITATION = "Click in the diagram to see what happens there."
+_PORTRAIT_STATES = 2
 _KEPT = "The diagram shown is the last good one."
 # Three columns on a laptop. On a tablet the third goes underneath, and on a phone all are stacked.
 _GRID = """
@@ -37,6 +39,8 @@ _GRID = """
   :host > :last-child { grid-column: 1 }
 }
 """
+# Where there are three columns, the outer two stay in sight beside a tall diagram.
+_IN_SIGHT = "@media (min-width: 1151px) { :host { position: sticky; top: 0; align-self: start } }"
 _CODE = "display: block; padding: 6px; background: #F4F4F4; user-select: all"
 
 
@@ -50,6 +54,11 @@ class Workshop:
     diagrams: Lane
     pictures: Lane
     files: Lane
+
+    def withdraw(self, tab: Document) -> None:
+        """Drop the work for a tab that has closed. Its files are still saved."""
+        self.diagrams.ask(tab, None)
+        self.pictures.ask(tab, None)
 
 
 class Page:
@@ -70,11 +79,11 @@ class Page:
         self._save = Button(label="Save figure and result", disabled=True, name="save")
         self._kind = RadioButtonGroup(
             labels=["Phase portrait", "Trajectory"],
-            active=int(len(model.states) > 2),
-            visible=len(model.states) <= 2,
+            active=int(len(model.states) > _PORTRAIT_STATES),
+            visible=len(model.states) <= _PORTRAIT_STATES,
             name="kind",
         )
-        self._until = TextInput(placeholder="until (automatic)", width=130, name="until")
+        self._until = TextInput(placeholder="end time (automatic)", width=180, name="until")
         self._until.visible = self._kind.active == 1
         self._caption = text_block(paragraphs([_INVITATION]), name="caption")
         self._picture = text_block(name="picture")
@@ -85,15 +94,16 @@ class Page:
         document.add_root(self._layout())
         # A page that is fetched but never opened computes nothing.
         document.on_event(DocumentReady, lambda _: self._redraw())
-        document.on_session_destroyed(partial(_withdraw, shop, self))
+        document.on_event(ClientReconnected, lambda _: self._redraw())
 
     def _layout(self) -> Any:
         model, wide = self._shop.subject.model, {"sizing_mode": "stretch_width"}
         title = f'<h2 style="margin: 0">{escape(model.name)}</h2>{paragraphs([model.description])}'
+        aside = {**wide, "stylesheets": [InlineStyleSheet(css=_IN_SIGHT)]}
         parts = row(
-            column(self._controls.layout, row(self._save, self._ending), self._saved, **wide),
+            column(self._controls.layout, row(self._save, self._ending), self._saved, **aside),
             column(self._status, self._canvas.layout, self._command, **wide),
-            column(row(self._kind, self._until), self._caption, self._picture, **wide),
+            column(row(self._kind, self._until), self._caption, self._picture, **aside),
             stylesheets=[InlineStyleSheet(css=_GRID)],
             **wide,
         )
@@ -125,12 +135,12 @@ class Page:
             self._wanted = setting = self._controls.setting()
         except InputError as error:
             self._wanted = None
-            self._shop.diagrams.ask(self, None)
+            self._shop.diagrams.ask(self._document, None)
             self._complain(error)
             return
         self._status.text = paragraphs(["Computing…"])
         task = partial(tasks.draw, self._shop.subject, setting)
-        self._ask(self._shop.diagrams, self, task, partial(self._hear_diagram, setting))
+        self._ask(self._shop.diagrams, self._document, task, partial(self._hear_diagram, setting))
 
     def _hear_diagram(self, setting: Setting, word: str, content: Any, seconds: float) -> None:
         # The latest one may have been asked for again, so compare by identity.
@@ -160,6 +170,9 @@ class Page:
             ["Saving also writes the model's file."] * (not subject.source)
         )
         self._save.disabled = False
+        # Each conserved total leaves one state fewer to move.
+        free = len(subject.model.states) - len(drawn.totals)
+        self._kind.visible = free <= _PORTRAIT_STATES
         low, high = drawn.setting.span
         if self._click and earlier:
             is_on_axis = earlier.setting.varied == drawn.setting.varied
@@ -172,9 +185,7 @@ class Page:
         if self._drawn is None:
             return
         low, high = self._drawn.setting.span
-        # A pixel cannot tell more than four digits of the range.
-        digits = 4 + len(str(int(max(abs(low), abs(high)) / (high - low)))) - 1
-        self._click = tasks.Click(state, min(max(float(f"{x:.{digits}g}"), low), high), y)
+        self._click = tasks.Click(state, min(max(x, low), high), y)
         self._canvas.mark(self._click.x)
         self._choose_picture()
 
@@ -185,14 +196,14 @@ class Page:
         self._pictured = ticket = object()
         try:
             text = self._until.value.strip() if self._until.visible else ""
-            until = positive_number(read_number(text, "The time"), "The time") if text else None
+            until = positive_number(typed_number(text, "The time"), "The time") if text else None
         except InputError as error:
             self._caption.text = paragraphs([str(error)], ALERT)
             return
         click = replace(self._click, portrait=self._kind.active == 0, until=until)
         self._caption.text = paragraphs(["Drawing…"])
         task = partial(tasks.look_closer, self._shop.subject, self._drawn, click)
-        self._ask(self._shop.pictures, self, task, partial(self._hear_picture, ticket))
+        self._ask(self._shop.pictures, self._document, task, partial(self._hear_picture, ticket))
 
     def _hear_picture(self, ticket: object, word: str, content: Any, seconds: float) -> None:
         if ticket is not self._pictured:
@@ -230,14 +241,13 @@ class Page:
             )
 
 
-def _withdraw(shop: Workshop, page: Page, _context: Any) -> None:
-    shop.diagrams.ask(page, None)
-    shop.pictures.ask(page, None)
-
-
 def _busy(verb: str, doing: str, seconds: float) -> str:
     return paragraphs([f"{verb}… {seconds:.0f} s" + f": {doing}" * bool(doing)])
 
 
 def _code(command: str) -> str:
-    return f'<code style="{_CODE}; overflow-wrap: anywhere">{escape(command)}</code>'
+    # A browser would break a line between an option's dashes and its name.
+    text = re.sub(
+        r"(?<= )--[\w-]+", r'<span style="white-space: nowrap">\g<0></span>', escape(command)
+    )
+    return f'<code style="{_CODE}; overflow-wrap: anywhere">{text}</code>'

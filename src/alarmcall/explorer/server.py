@@ -40,10 +40,34 @@ class _FromOwnPage(Matcher):
         return {} if is_own else None
 
 
-class LocalServer:
-    """A running server. Port 0 means any that is free."""
+class _Pages(BokehTornado):
+    """Bokeh's application, made quick to answer and quick to notice a closed tab."""
 
-    def __init__(self, fill: Callable[[Document], object], port: int) -> None:
+    on_leaving: Callable[[Document], object]
+
+    def new_connection(self, protocol: Any, socket: Any, *more: Any) -> Any:
+        # A diagram is many small writes. TCP would hold them back, for up to 40 ms.
+        socket.set_nodelay(True)
+        return super().new_connection(protocol, socket, *more)
+
+    def client_lost(self, connection: Any) -> None:
+        # Bokeh itself ends the session only half a minute later.
+        self.on_leaving(connection.session.document)
+        super().client_lost(connection)
+
+
+class LocalServer:
+    """A running server. Port 0 means any that is free.
+
+    ``fill`` gets the document of each tab that opens, and ``on_leaving`` gets it as the tab closes.
+    """
+
+    def __init__(
+        self,
+        fill: Callable[[Document], object],
+        port: int,
+        on_leaving: Callable[[Document], object] = lambda _: None,
+    ) -> None:
         try:
             self._sockets = bind_sockets(port, ADDRESS)
         except OSError as error:
@@ -51,7 +75,8 @@ class LocalServer:
                 f"Cannot serve on port {port}: {error.strerror}. Choose another with --port, or "
                 "leave it out to take any that is free."
             ) from None
-        self._fill, self.port = fill, self._sockets[0].getsockname()[1]
+        self._fill, self._on_leaving = fill, on_leaving
+        self.port = self._sockets[0].getsockname()[1]
         started: Future[Callable[[], object]] = Future()
         self._thread = threading.Thread(target=self._run, args=(started,), daemon=True)
         self._thread.start()
@@ -73,7 +98,8 @@ class LocalServer:
     async def _serve(self, started: Future[Callable[[], object]]) -> None:
         hosts = [f"{name}:{self.port}" for name in (ADDRESS, "localhost")]
         application = Application(FunctionHandler(self._open))
-        pages = BokehTornado({"/": application}, extra_websocket_origins=hosts)
+        pages = _Pages({"/": application}, extra_websocket_origins=hosts)
+        pages.on_leaving = self._on_leaving
         refusal = web.Application([(".*", web.ErrorHandler, {"status_code": 403})])
         http = HTTPServer(
             RuleRouter([Rule(_FromOwnPage(hosts), pages), Rule(AnyMatches(), refusal)])

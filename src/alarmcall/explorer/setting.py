@@ -16,8 +16,9 @@ class Subject:
     model: Any
     #: The model's name or path. It is empty for a model that exists only in Python.
     source: str = ""
-    #: The options that change the model, such as ``--bound``, as they are typed.
-    changes: tuple[str, ...] = ()
+    #: The options that change the model's bounds, and those that change its start, as typed.
+    limits: tuple[str, ...] = ()
+    starts: tuple[str, ...] = ()
     engine: str | None = None
     seed: int = 0
     states: list[str] | None = None
@@ -32,8 +33,9 @@ class Subject:
         source = self.source or file or f"{self.stem}.toml"
         words = ["alarmcall", verb, f"./{source}" if source.startswith("-") else source]
         words += repeated("--set", values)
-        # A trajectory is given its whole start, and does not search within bounds.
-        words += self.changes if verb != "simulate" else ()
+        words += self.limits
+        # A trajectory is given a whole start of its own.
+        words += self.starts if verb != "simulate" else ()
         words += more
         return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 import alarmcall
+from alarmcall.errors import InputError
 from alarmcall.explorer.setting import Setting, Subject, repeated, written
 from alarmcall.plots.interactive.scenes import Scene
 
@@ -31,6 +32,8 @@ class Drawn:
     scene: Scene
     #: Every fixed parameter, conserved totals included.
     values: dict[str, float]
+    #: The names of the conserved totals, one of which may be the varied parameter.
+    totals: list[str]
     #: The pickled Dataset, which the page hands on without opening it.
     result: bytes
 
@@ -69,7 +72,9 @@ def draw(subject: Subject, setting: Setting) -> Drawn:
         seed=subject.seed,
     )
     scene = diagram_scene(result, states=subject.states, stable_only=setting.stable_only)
-    return Drawn(setting, scene, alarmcall.recipe_of(result)["parameters"], pickle.dumps(result))
+    values = alarmcall.recipe_of(result)["parameters"]
+    totals = sorted({*values, setting.varied} - subject.model.parameters.keys())
+    return Drawn(setting, scene, values, totals, pickle.dumps(result))
 
 
 def look_closer(subject: Subject, drawn: Drawn, click: Click) -> Picture:
@@ -77,14 +82,15 @@ def look_closer(subject: Subject, drawn: Drawn, click: Click) -> Picture:
     varied, model = drawn.setting.varied, subject.model
     values, place = {**drawn.setting.values, varied: click.x}, f"{varied} = {written(click.x)}"
     if click.portrait:
+        # Unless its totals are named, a portrait shows every total at once.
+        values |= {name: drawn.values[name] for name in drawn.totals if name != varied}
         result = alarmcall.portrait(model, parameters=values, grid=_PORTRAIT_GRID)
         figure: Any = alarmcall.plots.portrait(result).figure
         caption = f"Phase portrait at {place}"
         command = subject.command("portrait", values, "--grid", str(_PORTRAIT_GRID))
     else:
         diagram = pickle.loads(drawn.result)
-        has_totals = any(name not in model.parameters for name in (*drawn.values, varied))
-        start = _start(model, diagram, click, has_totals)
+        start = _start(model, diagram, click, bool(drawn.totals))
         until = click.until or _duration(diagram, click.x)
         values = {name: x for name, x in values.items() if name in model.parameters}
         result = alarmcall.simulate(model, parameters=values, initial=start, until=until)
@@ -96,7 +102,8 @@ def look_closer(subject: Subject, drawn: Drawn, click: Click) -> Picture:
     with tempfile.TemporaryDirectory(prefix="alarmcall-") as folder:
         path = Path(folder, "picture.png")
         alarmcall.plots.save_figure(figure, path, dpi=_DOTS_PER_INCH)
-        gaps = result.attrs.get("gaps", "").splitlines()
+        # A portrait lists its gaps. A trajectory that stopped early names its problem.
+        gaps = result.attrs.get("gaps", result.attrs.get("problem", "")).splitlines()
         return Picture(path.read_bytes(), caption, command, gaps)
 
 
@@ -133,6 +140,11 @@ def _equilibria_at(diagram: Any, x: float) -> np.ndarray:
 def _start(model: Any, diagram: Any, click: Click, has_totals: bool) -> dict[str, float]:
     """The clicked height for one state, and the nearest equilibrium for the others."""
     found, column = _equilibria_at(diagram, click.x), model.states.index(click.state)
+    if not len(found) and has_totals:
+        raise InputError(
+            "There is no equilibrium here from which to take a start with these totals. Choose "
+            "one yourself, for 'alarmcall simulate'."
+        )
     if not len(found):
         found = np.array([[model.initial.get(state, 1.0) for state in model.states]])
     start = found[np.abs(found[:, column] - click.y).argmin()]

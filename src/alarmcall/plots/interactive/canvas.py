@@ -4,6 +4,7 @@ A new scene mostly changes only the columns of data, which a browser redraws far
 builds a figure.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -51,6 +52,8 @@ return x.map((_, i) => !kept.some(j => near(i, j)) && kept.push(i) > 0)
 """
 # In pixels: the height of one panel, of two, and of each of more.
 _HEIGHTS = (460, 260, 220)
+# A panel is under a thousand pixels wide.
+_CLICK_DIGITS = 4
 
 
 class Canvas:
@@ -142,7 +145,7 @@ class Canvas:
 
     def _clicked(self, state: str, event: Any) -> None:
         if self._on_click is not None:
-            self._on_click(state, event.x, event.y)
+            self._on_click(state, _rounded(event.x, self._figures[0].x_range), event.y)
 
     def _hovers(self, scene: Scene, answering: dict[str, Any]) -> list[HoverTool]:
         """One tool for each layer, with its box on its own side, so that none hides another."""
@@ -175,6 +178,13 @@ class Canvas:
 def _frame_of(scene: Scene) -> tuple[Any, ...]:
     """What cannot change without building the figure again."""
     return scene.x, scene.facts.names, [(each.y.name, not each.y.floor) for each in scene.panels]
+
+
+def _rounded(value: float, shown: Range1d) -> float:
+    """Keep only the digits that a click can tell apart, which are more after zooming in."""
+    magnification = abs(value) / abs(shown.end - shown.start)
+    digits = _CLICK_DIGITS + int(math.log10(max(magnification, 1)))
+    return float(f"{value:.{digits}g}")
 
 
 def _range(axis: Axis) -> Range1d:

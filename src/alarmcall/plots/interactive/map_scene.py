@@ -46,8 +46,8 @@ def _add_cells(result: xr.Dataset, panel: Panel, facts: Facts) -> list[Key]:
     index, looks = result.regime_index.values, fills(result)
     distinct = list(dict.fromkeys(looks))
     xs, ys = (
-        np.linspace(*ends, count + 1)
-        for ends, count in zip(result["range"].values, index.shape[::-1], strict=True)
+        np.linspace(low, high, count + 1)
+        for (low, high), count in zip(result["range"].values, index.shape[::-1], strict=True)
     )
     described = zip(result.regime_outcome.values, result.regime_states.values, strict=True)
     for regime, (outcome, states) in enumerate(described):
