@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
+import alarmcall as ac
 from cycle_checks import CASES, followed, integrated_multipliers, points, simulate_and_seed
 
 
@@ -116,3 +118,21 @@ def test_families_whose_period_grows_say_so(engine):
     assert np.array(points(cycles, "homoclinic"))[[2, 3, 5]] == pytest.approx(
         [26.59, 27.63, 34.855], abs=0.005
     )
+
+
+def test_ivlevs_cycles_go_on_where_one_minus_exp_rounds_to_zero(engine):
+    equations = {"N": "N*(1 - N/K) - P*(1 - exp(-N))", "P": "P*(0.5*(1 - exp(-N)) - 0.3)"}
+    cycles = followed(ac.Model(equations, {"K": 1}), "K", 0.5, 30, engine)
+    assert [each.end for each in cycles.families] == ["range"]
+
+    def rates(_, logs):
+        prey, predator = np.exp(logs)
+        return [1 - prey / 30 + predator * np.expm1(-prey) / prey, -0.5 * np.expm1(-prey) - 0.3]
+
+    def prey_is_one(_, logs):
+        return logs[0]
+
+    path = solve_ivp(rates, (0, 600), [1, 0], "DOP853", events=prey_is_one, rtol=1e-10, atol=1e-10)
+    orbit, crossings = cycles.families[0].orbits[-1], path.t_events[0]
+    assert orbit.stable and orbit.lowest[0] < 1e-16
+    assert orbit.period == pytest.approx(crossings[-1] - crossings[-3], rel=1e-6)

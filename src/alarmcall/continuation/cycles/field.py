@@ -4,16 +4,17 @@ A density is followed as its logarithm, since cycles often swing through many de
 state is divided by a typical size. The parameter lies on the same axis as for equilibria.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from alarmcall.continuation.chart import Chart, make_chart
-from alarmcall.continuation.equations import Equations
+from alarmcall.continuation.equations import Equations, Kernel, kernel
 from alarmcall.continuation.system import System
+from alarmcall.models.cancellation import without_cancelling
 from alarmcall.models.communities import Community
 from alarmcall.models.generated.codegen import numpy_function
 from alarmcall.models.language.functions import Choose
@@ -50,7 +51,8 @@ class Field:
 
     @cached_property
     def equations(self) -> Equations:
-        return self.system.equations(self.community)
+        plain = self.system.equations(self.community)
+        return replace(plain, kernel=_accurate_when_rare(plain.kernel))
 
     @cached_property
     def per_capita(self) -> np.ndarray:
@@ -121,12 +123,12 @@ class Field:
         """For each absent species, the matrix of its linear equations while it is rare."""
         if not self.community.absent:
             return []
-        kernel, size = self.equations.kernel, self.system.size
+        width, size = self.equations.kernel.width, self.system.size
         outputs = self.equations.outputs(self._points(self.states(coordinates), place))
         matrices = []
         for species in self.community.absent:
             own = np.array(species.states)
-            entries = size + own[:, None] * kernel.width + own
+            entries = size + own[:, None] * width + own
             picks = own[:, None] if self.system.deflated[own[0]] else entries
             matrices.append(np.nan_to_num(outputs[..., picks], posinf=1e100, neginf=-1e100))
         return matrices
@@ -140,6 +142,12 @@ class Field:
         points = np.empty((*states.shape[:-1], states.shape[-1] + 1))
         points[..., :-1], points[..., -1] = states, self.parameter(place)
         return points
+
+
+@lru_cache(maxsize=16)
+def _accurate_when_rare(plain: Kernel) -> Kernel:
+    """The same equations, in a form that can be divided by a tiny density. Most are so already."""
+    return kernel(without_cancelling(plain.expressions), plain.symbols, plain.width)
 
 
 def make_field(system: System, community: Community, samples: np.ndarray) -> Field:
