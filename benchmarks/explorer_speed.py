@@ -19,10 +19,10 @@ JUMP = """([name, value]) => new Promise(resolve => {
     const page = Bokeh.documents[0], command = page.get_model_by_name("command")
     const began = performance.now()
     const drawn = () => {
-        command.disconnect(command.properties.text.change, drawn)
+        command.disconnect(command.properties.html.change, drawn)
         requestAnimationFrame(() => requestAnimationFrame(() => resolve(performance.now() - began)))
     }
-    command.connect(command.properties.text.change, drawn)
+    command.connect(command.properties.html.change, drawn)
     page.get_model_by_name(`slider ${name}`).value = value
 })"""
 

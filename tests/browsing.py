@@ -13,6 +13,10 @@ LAPTOP, TABLET = {"width": 1366, "height": 800}, {"width": 820, "height": 1100}
 PATIENCE_SECONDS = 120
 
 _VIEW = "name => [...Bokeh.index.all_views()].find(view => view.model.name == name)"
+_TEXT = f"""name => {{
+    const view = ({_VIEW})(name)
+    return (view.shadow_el?.querySelector(".bk-clearfix") ?? view.el).textContent
+}}"""
 _PLACE = f"""([name, x, y]) => {{
     const view = ({_VIEW})(name)
     view.el.scrollIntoView({{block: "nearest"}})
@@ -73,8 +77,7 @@ class Tab:
         return self.view(name).get_property("el").as_element()
 
     def text(self, name):
-        shown = f"name => ({_VIEW})(name).shadow_el.querySelector('.bk-clearfix').textContent"
-        return self.page.evaluate(shown, name)
+        return self.page.evaluate(_TEXT, name)
 
     def says(self, name, words):
         return self.until(lambda: words in (text := self.text(name)) and text)

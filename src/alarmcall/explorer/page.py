@@ -14,7 +14,8 @@ from typing import Any
 from bokeh.document import Document
 from bokeh.events import ClientReconnected, DocumentReady
 from bokeh.layouts import column, row
-from bokeh.models import Button, InlineStyleSheet, RadioButtonGroup, Select, TextInput
+from bokeh.models import Button, InlineStyleSheet, Pane, RadioButtonGroup, Select, TextInput
+from bokeh.models.dom import HTML
 
 from alarmcall.errors import InputError, positive_number, typed_number
 from alarmcall.explorer import tasks
@@ -72,8 +73,9 @@ class Page:
         self._pictured: object = None
         self._controls = Controls(model.parameters, shop.first, self._redraw)
         self._canvas = Canvas(self._clicked)
-        self._status = text_block(paragraphs(["Starting…"]), min_height=24, name="status")
-        self._command = text_block(name="command")
+        # These change with each diagram, and a text block would lay the whole page out again.
+        self._status = HTML(html=paragraphs(["Starting…"]), name="status")
+        self._command = HTML(html="", name="command")
         self._saved = text_block(name="saved")
         self._ending = Select(value="png", options=["png", "pdf", "svg", "html"], name="ending")
         self._save = Button(label="Save figure and result", disabled=True, name="save")
@@ -102,7 +104,7 @@ class Page:
         aside = {**wide, "stylesheets": [InlineStyleSheet(css=_IN_SIGHT)]}
         parts = row(
             column(self._controls.layout, row(self._save, self._ending), self._saved, **aside),
-            column(self._status, self._canvas.layout, self._command, **wide),
+            column(_pane(self._status), self._canvas.layout, _pane(self._command), **wide),
             column(row(self._kind, self._until), self._caption, self._picture, **aside),
             stylesheets=[InlineStyleSheet(css=_GRID)],
             **wide,
@@ -138,7 +140,7 @@ class Page:
             self._shop.diagrams.ask(self._document, None)
             self._complain(error)
             return
-        self._status.text = paragraphs(["Computing…"])
+        self._status.html = paragraphs(["Computing…"])
         task = partial(tasks.draw, self._shop.subject, setting)
         self._ask(self._shop.diagrams, self._document, task, partial(self._hear_diagram, setting))
 
@@ -150,23 +152,23 @@ class Page:
         if not is_wanted:
             return
         if word == "doing":
-            self._status.text = _busy("Computing", content, seconds)
+            self._status.html = _busy("Computing", content, seconds)
         elif word == "failed":
             self._complain(content)
         else:
             incomplete = ["This diagram is incomplete: see below it."] * bool(content.scene.gaps)
-            self._status.text = paragraphs(incomplete, ALERT) or paragraphs(["Up to date."])
+            self._status.html = paragraphs(incomplete, ALERT) or paragraphs(["Up to date."])
             self._choose_picture()
 
     def _complain(self, error: Exception) -> None:
-        self._status.text = paragraphs([f"{error} {_KEPT * bool(self._drawn)}".strip()], ALERT)
+        self._status.html = paragraphs([f"{error} {_KEPT * bool(self._drawn)}".strip()], ALERT)
 
     def _show(self, drawn: tasks.Drawn) -> None:
         earlier, self._drawn = self._drawn, drawn
         self._canvas.show(drawn.scene)
         self._controls.offer(drawn.values, usual=True)
         subject = self._shop.subject
-        self._command.text = _code(drawn.setting.command(subject)) + paragraphs(
+        self._command.html = _code(drawn.setting.command(subject)) + paragraphs(
             ["Saving also writes the model's file."] * (not subject.source)
         )
         self._save.disabled = False
@@ -239,6 +241,10 @@ class Page:
             self._saved.text = paragraphs([f"Saved {names} in {self._shop.folder}"]) + _code(
                 command
             )
+
+
+def _pane(text: HTML) -> Pane:
+    return Pane(elements=[text], styles={"margin": "5px", "min-height": "24px"})
 
 
 def _busy(verb: str, doing: str, seconds: float) -> str:

@@ -13,6 +13,9 @@ Columns = dict[str, Any]
 #: The ``key`` of a mark that no switch hides.
 ALWAYS = -1
 
+# Numbers travel faster in an array than as text, but each array costs two messages of its own.
+_ARRAYS_FROM = 200
+
 #: The columns of each layer, from the bottom up. ``key`` is the switch that hides a mark, and
 #: ``row`` is the row of the scene's facts that hovering shows.
 LAYERS = {
@@ -141,11 +144,14 @@ def point_keys(kinds: Sequence[str]) -> list[Key]:
 
 
 def packed(layer: Columns) -> Columns:
-    """A layer with its columns of numbers as arrays, which are sent to a browser far faster."""
+    """A layer in the form that reaches a browser soonest."""
+    return {name: _packed(column) for name, column in layer.items()}
+
+
+def _packed(column: Any) -> Any:
+    if len(column) and isinstance(column[0], np.ndarray):
+        return [line if len(line) >= _ARRAYS_FROM else line.tolist() for line in column]
     types = {int: np.int32, float: np.float64}
-    return {
-        name: np.array(column, types[type(column[0])])
-        if column and type(column[0]) in types
-        else column
-        for name, column in layer.items()
-    }
+    if len(column) >= _ARRAYS_FROM and type(column[0]) in types:
+        return np.array(column, types[type(column[0])])
+    return column
