@@ -3,3 +3,4 @@
 from diagram_release import compare
 
 compare("five", turns=3)
+compare("five-defaults", turns=3)

@@ -17,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).resolve().parents[1]
 RELEASE = "eb262f2"
 
 
@@ -40,8 +40,16 @@ def five_unequal():
     return model.replace(parameters=values), {"p1": (0.5, 5)}
 
 
+def five_at_defaults():
+    """The same with its defaults, whose symmetry gives nearly four times as many branches."""
+    import alarmcall as ac
+
+    return ac.n_species(5, equal=False), {"p1": (0.5, 5)}
+
+
 JOBS = {
     "five": five_unequal,
+    "five-defaults": five_at_defaults,
     "eight": lambda: (ROOT / "tests/data/cases/models/eight-competitors.toml", {"s": (0.2, 2)}),
     "ten": lambda: competitors(10),
 }
@@ -61,21 +69,23 @@ def measure(job, source=ROOT / "src"):
     """Do a job in a fresh process."""
     env = os.environ | {"PYTHONPATH": str(source), "OPENBLAS_NUM_THREADS": "1"}
     command = [sys.executable, __file__, job]
-    return json.loads(subprocess.run(command, env=env, check=True, capture_output=True).stdout)
+    found = json.loads(subprocess.run(command, env=env, check=True, stdout=subprocess.PIPE).stdout)
+    assert Path(found["package"]).is_relative_to(source), "An installed copy was timed."
+    return found
 
 
 def compare(job, turns):
     """Print the times of both versions, and check that their answers are the same."""
-    # Once untimed, so that neither version pays for the C compiler.
+    # Once untimed, so that the C compiler is left out. The median does that for the release.
     measure(job)
     with released_source() as source:
         pairs = [(measure(job, source), measure(job)) for _ in range(turns)]
+    old, new = (np.median([each["seconds"] for each in side]) for side in zip(*pairs, strict=True))
+    print(f"{job}: {old:.1f} s in the release, {new:.1f} s here, {old / new:.1f} times faster")
     for old, new in pairs:
         assert old["complete"] and new["complete"] and old["branches"] == new["branches"]
         assert old["kinds"] == new["kinds"]
         np.testing.assert_allclose(new["values"], old["values"], rtol=1e-9)
-    old, new = (np.median([each["seconds"] for each in side]) for side in zip(*pairs, strict=True))
-    print(f"{job}: {old:.1f} s in the release, {new:.1f} s here, {old / new:.1f} times faster")
 
 
 def main(job):
@@ -89,7 +99,8 @@ def main(job):
     report = {
         "seconds": time.perf_counter() - began,
         "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
-        "complete": found.attrs["complete"],
+        "complete": bool(found.attrs["complete"]),
+        "package": ac.__file__,
         "branches": found.branch_community.values.tolist(),
         "kinds": found.special_kind.values.tolist(),
         "values": found.special_parameter.values.tolist(),

@@ -67,3 +67,14 @@ def test_an_empty_diagram_with_bounded_trajectories_is_not_complete():
     model = signed(thermostat, {"p": 1}, initial={"x": 0, "y": 1.5, "z": 0})
     with pytest.warns(IncompleteWarning, match="stay within bounds"):
         assert not ac.diagram(model, {"p": (1, 2)}).attrs["complete"]
+
+
+def test_a_continuum_on_which_a_state_is_zero_is_no_crowd_of_roots():
+    equations = {
+        "A": "-3.1*A*D + 2*D",
+        "B": "2.8*B*C + B*C/(2*(C + 1)) + 2.8*C*D",
+        "C": "-2.8*B*C - B*C/(2*(C + 1)) + 3.7*B*D - 2.8*C*D",
+        "D": "3.1*A*D - 3.7*B*D - 2*D",
+    }
+    found = ac.equilibria(ac.Model(equations, {}), parameters={"total": 2})
+    assert "A + B/C" in found.continuum_community.values

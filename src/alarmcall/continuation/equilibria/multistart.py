@@ -6,7 +6,14 @@ from alarmcall.continuation.equilibria.newton import RootFinder
 from alarmcall.continuation.equilibria.roots import Continuum, Roots
 from alarmcall.continuation.equilibria.starts import assembled, blind, in_domain, near, recombined
 from alarmcall.continuation.system import System
-from alarmcall.continuation.tolerances import NEARLY_SINGULAR, OFF_CENTRE, RESIDUAL, SCATTER, TINY
+from alarmcall.continuation.tolerances import (
+    NEARLY_SINGULAR,
+    OFF_CENTRE,
+    RESIDUAL,
+    SAME,
+    SCATTER,
+    TINY,
+)
 from alarmcall.errors import InputError
 from alarmcall.models.communities import Community
 
@@ -158,9 +165,12 @@ def _degenerate(finder: RootFinder, points: np.ndarray) -> tuple[np.ndarray, np.
     rows = np.flatnonzero(~(bound > NEARLY_SINGULAR))
     _, values, vectors = np.linalg.svd(matrices[rows])
     rows, vectors = rows[values[:, -1] < NEARLY_SINGULAR], vectors[values[:, -1] < NEARLY_SINGULAR]
+    ways = vectors[:, -1]
+    # A line on which some state is zero must not be left by rounding.
+    ways[(points[rows, : finder.size] == 0) & (np.abs(ways) < SAME)] = 0.0
     for sign in (1, -1) if len(rows) else ():
         moved = points[rows]
-        moved[:, : finder.size] += sign * _WALK * units[rows] * vectors[:, -1]
+        moved[:, : finder.size] += sign * _WALK * units[rows] * ways
         moved = finder.polish(moved, 6)
         distance = np.abs((moved - points[rows])[:, : finder.size] / units[rows]).max(axis=1)
         lying[rows] |= (finder.error(moved) <= RESIDUAL) & (distance > 0.3 * _WALK / finder.size)
