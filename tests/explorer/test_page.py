@@ -155,13 +155,15 @@ def test_a_click_after_zooming_in_keeps_the_digits_that_it_needs(tab):
     assert clicked == pytest.approx(1.799995, abs=1e-7)
 
 
-def test_a_closed_tab_gives_up_its_work_at_once(browser):
+def test_a_closed_tab_gives_up_its_work_at_once(browser, caplog):
     opened, left = [], []
     server = LocalServer(lambda tab: opened.append(tab) or tab.add_root(Div()), 0, left.append)
     try:
         first, second = (Tab(browser, f"http://127.0.0.1:{server.port}/") for _ in range(2))
         first.page.close()
         assert second.until(lambda: left) == opened[:1]
-        second.page.close()
     finally:
         server.stop()
+    # Stopping takes leave of the other tab, and in silence.
+    assert left == opened and [each for each in caplog.records if each.levelname == "ERROR"] == []
+    second.page.close()

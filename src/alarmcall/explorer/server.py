@@ -2,6 +2,7 @@
 
 import asyncio
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
@@ -20,6 +21,9 @@ from tornado.routing import AnyMatches, Matcher, Rule, RuleRouter
 from alarmcall.errors import InputError
 
 ADDRESS = "127.0.0.1"
+
+# Tornado cuts off a tab that has not answered within five seconds.
+_LEAVING_SECONDS, _POLL_SECONDS = 6.0, 0.01
 
 # An empty icon, so that the browser does not ask for one.
 _TEMPLATE = '{% block preamble %}<link rel="icon" href="data:,">{% endblock %}'
@@ -43,17 +47,33 @@ class _FromOwnPage(Matcher):
 class _Pages(BokehTornado):
     """Bokeh's application, made quick to answer and quick to notice a closed tab."""
 
-    on_leaving: Callable[[Document], object]
+    def __init__(
+        self, application: Application, hosts: list[str], on_leaving: Callable[[Document], object]
+    ) -> None:
+        super().__init__({"/": application}, extra_websocket_origins=hosts)
+        self._on_leaving = on_leaving
+        self._tabs: dict[Any, Any] = {}
 
     def new_connection(self, protocol: Any, socket: Any, *more: Any) -> Any:
         # A diagram is many small writes. TCP would hold them back, for up to 40 ms.
         socket.set_nodelay(True)
-        return super().new_connection(protocol, socket, *more)
+        connection = super().new_connection(protocol, socket, *more)
+        self._tabs[connection] = socket
+        return connection
 
     def client_lost(self, connection: Any) -> None:
         # Bokeh itself ends the session only half a minute later.
-        self.on_leaving(connection.session.document)
+        self._on_leaving(connection.session.document)
+        self._tabs.pop(connection, None)
         super().client_lost(connection)
+
+    async def dismiss_tabs(self) -> None:
+        """Take leave of every tab. Bokeh 3.10 prints a traceback if it stops with one open."""
+        for socket in list(self._tabs.values()):
+            socket.close()
+        deadline = time.monotonic() + _LEAVING_SECONDS
+        while self._tabs and time.monotonic() < deadline:
+            await asyncio.sleep(_POLL_SECONDS)
 
 
 class LocalServer:
@@ -98,8 +118,7 @@ class LocalServer:
     async def _serve(self, started: Future[Callable[[], object]]) -> None:
         hosts = [f"{name}:{self.port}" for name in (ADDRESS, "localhost")]
         application = Application(FunctionHandler(self._open))
-        pages = _Pages({"/": application}, extra_websocket_origins=hosts)
-        pages.on_leaving = self._on_leaving
+        pages = _Pages(application, hosts, self._on_leaving)
         refusal = web.Application([(".*", web.ErrorHandler, {"status_code": 403})])
         http = HTTPServer(
             RuleRouter([Rule(_FromOwnPage(hosts), pages), Rule(AnyMatches(), refusal)])
@@ -110,6 +129,9 @@ class LocalServer:
         server.start()
         started.set_result(lambda: loop.call_soon_threadsafe(stopping.set))
         await stopping.wait()
+        # Otherwise a dismissed tab would connect again.
+        http.stop()
+        await pages.dismiss_tabs()
         server.stop(wait=False)
         await http.close_all_connections()
 

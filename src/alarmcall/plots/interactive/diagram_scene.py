@@ -17,6 +17,8 @@ _CYCLE = {True: (1.4, ()), False: (1.4, (1, 2))}
 _HAIRLINE = 0.8
 # Shares of a panel's height, and of a line's points that carry its community's symbol.
 _MARGIN, _BADGES = 0.06, 0.125
+# The margin at the top is this many times as wide, to hold the label of a point there.
+_HEADROOM = 2.5
 # A logarithmic axis that would reach zero stops at this share of its greatest value.
 _LEAST_X, _LEAST_Y = 1e-4, 1e-8
 
@@ -74,10 +76,10 @@ def _vertical(state: str, values: np.ndarray, logarithmic: bool) -> Axis:
         least = max(np.quantile(sizes, 0.02), _LEAST_Y * sizes.max())
         floor = float(10 ** np.floor(np.log10(least)))
         pad = max(sizes.max() / floor, 10) ** _MARGIN
-        return Axis(state, float(floor / pad), float(sizes.max() * pad), floor)
+        return Axis(state, float(floor / pad), float(sizes.max() * pad**_HEADROOM), floor)
     low, high = (values.min(), values.max()) if len(values) else (0.0, 1.0)
     pad = _MARGIN * max(high - low, 1e-6 * abs(high)) or 0.5
-    return Axis(state, float(low - pad), float(high + pad))
+    return Axis(state, float(low - pad), float(high + _HEADROOM * pad))
 
 
 class _Painter:

@@ -28,8 +28,8 @@ def save_html(
 ) -> None:
     """Save a diagram or a regime map as a web page, with zoom, hover and parts that can be hidden.
 
-    The file holds all that it needs, in about 2 MB. The options are those of ``plots.diagram``, and
-    apply to diagrams alone. It needs Bokeh, from the extra ``explore``.
+    The file holds all that it needs, in 2 MB or more. The options are those of ``plots.diagram``,
+    and apply to diagrams alone. It needs Bokeh, from the extra ``explore``.
     """
     check_html_path(path)
     kind = getattr(result, "attrs", {}).get("alarmcall_kind")

@@ -15,6 +15,8 @@ ALWAYS = -1
 
 # Numbers travel faster in an array than as text, but each array costs two messages of its own.
 _ARRAYS_FROM = 200
+# Each line is an array, so it takes more numbers in all before those pay.
+_LINES_AS_ARRAYS_FROM = 2000
 
 #: The columns of each layer, from the bottom up. ``key`` is the switch that hides a mark, and
 #: ``row`` is the row of the scene's facts that hovering shows.
@@ -150,7 +152,8 @@ def packed(layer: Columns) -> Columns:
 
 def _packed(column: Any) -> Any:
     if len(column) and isinstance(column[0], np.ndarray):
-        return [line if len(line) >= _ARRAYS_FROM else line.tolist() for line in column]
+        is_small = sum(map(len, column)) < _LINES_AS_ARRAYS_FROM
+        return [line.tolist() for line in column] if is_small else column
     types = {int: np.int32, float: np.float64}
     if len(column) >= _ARRAYS_FROM and type(column[0]) in types:
         return np.array(column, types[type(column[0])])
