@@ -121,6 +121,12 @@ def test_neutral_orbits_are_listed_once_and_not_as_attractors():
     assert "neither attract nor repel" in found.attractor_note.item()
 
 
+@pytest.mark.parametrize("prey", [1e-3, 1e4, 1e5])
+def test_a_huge_neutral_orbit_is_not_taken_for_a_cycle(prey):
+    model = Model({"N": "N*(1 - 0.1*P)", "P": "P*(0.02*N - 0.612)"}, initial={"N": prey, "P": 1})
+    assert listing(found_in(model, starts=0)) == [("undecided", "N + P")]
+
+
 def test_a_continuum_is_listed_once():
     found = found_in(Model({"A": "A*(1 - A - B)", "B": "B*(1 - A - B)"}))
     both = found.isel(attractor=found.attractor_community == "A + B").squeeze("attractor")
@@ -131,6 +137,17 @@ def test_a_continuum_is_listed_once():
 @pytest.mark.parametrize("rate", ["N*(N - 1)", "N*(N - 1)/(N + 1)", "N*(N - 1)/(N^2 + 1)"])
 def test_growth_without_bound_however_fast(rate):
     assert listing(found_in(Model({"N": rate}))) == [("equilibrium", "extinct"), ("unbounded", "N")]
+
+
+def test_rosslers_chaos_lies_beside_an_escape_in_small_steps():
+    found = found_in(signed({"x": "-y - z", "y": "x + 0.2*y", "z": "0.2 + z*(x - 5.7)"}), starts=30)
+    assert sorted(found.attractor_kind.values) == ["chaos", "unbounded"]
+    assert_allclose(found.attractor_lyapunov.max(), 0.0714, rtol=0.05)
+
+
+def test_a_species_that_invades_only_at_second_order_is_let_in():
+    model = Model({"A": "A*(1 - A)", "B": "B*(1 - A + B*(1 - B))"}, initial={"A": 0.9, "B": 1e-40})
+    assert listing(found_in(model)) == [("equilibrium", "A + B")]
 
 
 def test_rest_on_a_floor_and_on_a_threshold():

@@ -117,6 +117,15 @@ def test_neutral_cycles_are_undecided_and_never_stable(coarse):
     assert not found.orbit_stable.any()
 
 
+def test_with_ratio_dependence_extinction_draws_trajectories_in_and_no_false_cycle_does(coarse):
+    rates = {"x": "x*(1 - x) - a*x*y/(x + y)", "y": "y*(0.8*x/(x + y) - 0.4)"}
+    found = diagram(Model(rates, {"a": 1}), {"a": (0.55, 2.5)}, cycles=True).squeeze("stretch")
+    # With predators far commoner, the prey declines faster than they do if 1 − a < −0.4.
+    assert (found.stretch_kind, found.stretch_community) == ("equilibrium", "extinct")
+    assert found.stretch_below < 1.4 < found.stretch_low and found.stretch_high == 2.5
+    assert not (found.attractor_kind[found.attractor_parameter > 1.63] == "cycle").any()
+
+
 def test_an_interruption_keeps_what_was_found(monkeypatch):
     visit = stations.Stations.visit
 

@@ -37,7 +37,7 @@ class Attractor:
     repels: bool = False
     is_neutral: bool = False
     note: str = ""
-    #: For a trajectory that blew up, the state from which it started.
+    #: A start that leads to it, where no state on it would, as for a trajectory that blew up.
     origin: np.ndarray | None = None
 
     @property

@@ -27,10 +27,13 @@ _EARLIEST_TRUST = 10_000
 _FOREVER = 1e12
 # A trajectory is all but still if it moves less than this in a lap, in the flow's units.
 _STILL = 1e-3
-# A state that is this many times its usual size, and still grows, is unbounded.
-_HUGE = 1e6
+# A state that is this many times its usual size, and still grows, is unbounded. If it grows in
+# small steps, it gets so many in which to arrive somewhere.
+_HUGE, _EARLIEST_ESCAPE = 1e6, 100_000
 # A push off something that repels, in the flow's units, and how often one is given.
 _PUSH, _MOST_PUSHES = 1e-2, 6
+# A rare species is given a chance at this many times the density below which it is rare.
+_LIFT = 100.0
 
 NO_VALUE = "Trajectories run into a state at which the equations have no finite value."
 
@@ -71,6 +74,8 @@ class _Trajectory:
     #: The laps since the last push, and the latest of them that had a twin in one community.
     laps: list[Lap] = field(default_factory=list)
     watched: list[Lap] = field(default_factory=list)
+    #: The ends at which a rare species with no rate of its own has been given a chance.
+    tested: list[Attractor] = field(default_factory=list)
     community: Community | None = None
     length: int = _FIRST_LAP
     rtol: float = _RTOL
@@ -132,6 +137,7 @@ class _Trajectory:
     def _breakdown(self, lap: Lap) -> Attractor | None:
         """See whether the trajectory has blown up, or can go no further."""
         flow, is_stuck = self.flow, lap.status == loop.UNDEFINED
+        huge = np.zeros(flow.size, bool)
         # At a pole the steps shrink for ever, and so the laps.
         if len(self.laps) > 4 and lap.steps >= _TWIN_LAP:
             is_stuck |= all(
@@ -144,10 +150,18 @@ class _Trajectory:
             huge &= is_stuck or np.abs(lap.rates) * lap.duration > 1e-3 * flow.units(lap.end)
             if lap.status == loop.BLOWN_UP:
                 huge = after / flow.sizes >= np.sqrt((after / flow.sizes).max())
-            if huge.any():
-                names = " and ".join(np.array(flow.system.model.states)[huge])
-                return self._described("unbounded", f"There is no bound to the growth of {names}.")
+        elif self.spent > _EARLIEST_ESCAPE and len(self.laps) >= 4:
+            sizes = self._sizes()
+            huge = (sizes[-1] > _HUGE * flow.sizes) & (sizes[1:] > 1.2 * sizes[:-1]).all(axis=0)
+        if huge.any():
+            names = " and ".join(np.array(flow.system.model.states)[huge])
+            return self._described("unbounded", f"There is no bound to the growth of {names}.")
         return self._described("undecided", NO_VALUE) if is_stuck else None
+
+    def _sizes(self) -> np.ndarray:
+        """How far from zero each state got in each of the last four laps."""
+        farthest = np.array([self.flow.magnitude(lap) for lap in self.laps[-4:]])
+        return np.abs(self.flow.outward(farthest, self.signs))
 
     def _heteroclinic(self) -> Attractor | None:
         found = irregular.heteroclinic_in(self.flow, self.laps)
@@ -159,8 +173,9 @@ class _Trajectory:
         community = flow.community(lap.end, self.signs)
         is_still = lap.status == loop.OUT_OF_TIME or self._swing(lap, community) < _STILL
         known = self.land.equilibrium_near(lap.end, self.signs, community)
-        if known is not None and lap.status == loop.VANISHING:
-            return self.land.keep(rest.drawing_in(flow, known, lap))
+        if lap.status == loop.VANISHING:
+            known = known or rest.settle(flow, lap.end, self.signs, community, _STILL)
+            return known and self.land.keep(rest.drawing_in(flow, known, lap))
         if known is not None and (is_still or not (known.repels or known.is_neutral)):
             return known
         if known is not None or not is_still:
@@ -170,7 +185,8 @@ class _Trajectory:
             # A species may come to rest far below its usual size.
             lasting = (self.signs != 0) & (np.abs(flow.outward(lap.end, self.signs)) > 1e-90)
             wider = flow.community_of(flow.members @ lasting)
-            found = rest.settle(flow, lap.end, self.signs, wider, 10 * _STILL) or found
+            low = rest.settle(flow, lap.end, self.signs, wider, 10 * _STILL)
+            found = found if low is None or low.is_neutral else low
         return found and self.land.keep(found)
 
     def _motion(self, lap: Lap) -> Attractor | None:
@@ -230,10 +246,16 @@ class _Trajectory:
             self._jump(self.point + _PUSH * way * flow.residents(end.community))
             return False
         rising = flow.members @ (lap.rates > 0)
-        returning = self._carried() & (end.invaders | ((end.invasion_rates == 0) & rising))
+        creeping = self._carried() & (end.invasion_rates == 0) & rising
+        returning = self._carried() & end.invaders
+        if not returning.any() and creeping.any() and end not in self.tested:
+            # A species that neither grows nor declines when rare may do either when less so.
+            self.tested.append(end)
+            self._jump(np.where(creeping @ flow.members, np.log(_LIFT * flow.rare), self.point))
+            return False
         if not returning.any():
             return True
-        if not is_rest and end.kind != "heteroclinic" and end.invaders[returning].all():
+        if not is_rest and end.kind != "heteroclinic":
             self._wait_for_return(end, returning)
         return False
 
@@ -254,10 +276,10 @@ class _Trajectory:
     def _doubt(self) -> str:
         """Say what an undecided trajectory was still doing."""
         if len(self.laps) >= 4:
-            highs = np.array([self.flow.extent(lap)[1] for lap in self.laps[-4:]])
+            highs = self._sizes()
             for word, changes in (
-                ("rising", highs[1:] / highs[:-1]),
-                ("falling", highs[:-1] / highs[1:]),
+                ("growing", highs[1:] / highs[:-1]),
+                ("shrinking", highs[:-1] / highs[1:]),
             ):
                 if (moving := (changes > 1.01).all(axis=0)).any():
                     name = self.flow.system.model.states[int(moving.argmax())]

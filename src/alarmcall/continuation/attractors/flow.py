@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from itertools import combinations
 from threading import get_ident
 
 import numpy as np
@@ -78,13 +79,14 @@ class Flow:
         #: Which states (columns) each species (rows) has.
         self.members = np.array(rows, bool).reshape(-1, self.size)
         self._measure(np.abs(landmarks))
-        self._vanishing = -np.inf
         self._constants = np.array([*np.ones(self.size), *self.values.values()])
         self._space = new_workspace(
             compile_model(system.model), self._constants, rtol=0.0, floors=self.floors
         )._replace(rates=self.coordinates.rates, jacobian=self.coordinates.jacobian, sliding=None)
         #: About the rate of the model's fastest process.
         self.pace = self._pace()
+        # A lap ends where a species becomes so rare that the equations would soon lose a ratio.
+        self._vanishing = _VANISHING if self._has_ratios() else -np.inf
 
     def _pace(self) -> float:
         point, signs = self.inward(self.sizes * np.linspace(0.3, 0.4, self.size))
@@ -94,9 +96,16 @@ class Flow:
             rates = np.append(np.abs(self.rates(point, signs)) / units, slopes)
         return float(rates[np.isfinite(rates)].max(initial=0)) or 1.0
 
-    def watch_vanishing(self) -> None:
-        """End each lap where a species becomes so rare that the equations soon lose its ratios."""
-        self._vanishing = _VANISHING
+    def _has_ratios(self) -> bool:
+        """Whether rare species' rates depend on which is the rarer, as with N/(N + P)."""
+        usual, signs = self.inward(self.sizes)
+        for one, other in combinations(self.members, 2):
+            rare, tilt = np.where(one | other, _VANISHING, usual), 1.0 * one - other
+            with np.errstate(all="ignore"):
+                first, second = (self.rates(rare + side * tilt, signs) for side in (1, -1))
+            if not np.allclose(first, second, rtol=1e-6, atol=1e-6 * self.pace, equal_nan=True):
+                return True
+        return False
 
     def _measure(self, landmarks: np.ndarray) -> None:
         """Set each state's usual size, and the size below which it is rare."""

@@ -24,6 +24,8 @@ _SAME_REST, _SAME_CYCLE = 1e-5, 1e-3
 # A slow approach is trusted within this share of each state's size, if it still closes in at
 # this ratio from lap to lap. One that led to something else nearby would level off.
 _APPROACH, _CLOSING = 0.05, 0.8
+# An initial value is a trace below this share of the greatest state.
+_TRACE = 1e-4
 
 
 @dataclass(eq=False)
@@ -159,9 +161,12 @@ def landscape_of(
     ``landmarks`` are further states that tell the usual sizes.
     """
     equilibria = list(equilibria)
-    initial = np.array([system.model.initial.get(name, 0.0) for name in system.model.states])
-    marks = [initial, *(state for _, state in equilibria)]
-    flow = Flow(system, setting, np.vstack(marks if landmarks is None else [*marks, landmarks]))
+    marks = np.vstack([np.zeros(system.size), *(state for _, state in equilibria)])
+    marks = np.abs(marks if landmarks is None else np.vstack([marks, landmarks]))
+    initial = np.abs([system.model.initial.get(name, 0.0) for name in system.model.states])
+    # An initial trace of a species says nothing of its usual size.
+    initial = initial * (initial > _TRACE * max(marks.max(), initial.max()))
+    flow = Flow(system, setting, np.vstack([marks, initial]))
     land = Landscape(flow)
     for community, state in equilibria:
         land.add_equilibrium(community, state)

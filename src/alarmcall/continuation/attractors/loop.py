@@ -150,13 +150,22 @@ def _watch(space: Workspace, lane: Lane, clock: Any, h: float) -> None:
         lane.sums[HIGHEST, i] = max(lane.sums[HIGHEST, i], max(extreme, end))
         if (end if sign else abs(end)) > lane.scales[CEILING, i]:
             clock["status"] = BLOWN_UP
-        elif sign and end < clock["vanishing"] <= start:
+        elif sign and end < clock["vanishing"] <= start and _count_vanishing(lane, clock) > 1:
             clock["status"] = VANISHING
         if clock["averages"]:
             # Gauss's rule with two points, which is as exact as Simpson's.
             for share in (0.5 - sqrt(3.0) / 6, 0.5 + sqrt(3.0) / 6):
                 value = interpolate(w, i, share)
                 lane.sums[INTEGRAL, i] += h / 2 * (sign * exp(value) if sign else value)
+
+
+def _count_vanishing(lane: Lane, clock: Any) -> int:
+    """Count the densities that end the step very low. It takes two to lose a ratio."""
+    count = 0
+    for i in range(lane.runners.shape[2]):
+        if lane.scales[SIGN, i] and lane.runners[0, 2, i] < clock["vanishing"]:
+            count += 1
+    return count
 
 
 def _turning_share(w: np.ndarray, i: int, is_peak: bool) -> float:

@@ -13,6 +13,9 @@ from alarmcall.models.communities import Community
 _CONVERGED, _MOST_ITERATIONS = 1e-10, 30
 # A real part is zero below this share of the fastest rate.
 _NEUTRAL = 1e-11
+# Species that die out together keep pace within this share of the fastest rate. A start that
+# leads there again has them at most this many powers of e apart.
+_KEEPING_PACE, _WIDEST_RATIO = 1e-4, 50.0
 
 
 def settle(
@@ -49,16 +52,13 @@ def equilibrium_at(
     free, values, _ = _modes(flow, point, signs, community)
     leading = values.real.max(initial=-np.inf)
     zero = _NEUTRAL * max(np.abs(values).max(initial=0), flow.pace)
-    rates, is_singular = np.full(len(system.species), np.nan), False
+    rates = np.full(len(system.species), np.nan)
     if community.absent:
         whole = np.append(state, flow.setting)
         modes = spectrum(system, community, whole[None, system.columns(community)])
         is_zero = modes.signs[0, list(modes.invaders)] == 0
         absent = [system.species.index(each) for each in community.absent]
         rates[absent] = np.where(is_zero, 0.0, modes.invasion_rates[0])
-        is_singular = bool(modes.singular[0])
-    if is_singular:
-        flow.watch_vanishing()
     held = [system.model.states[i] for i in community.states if not free[i]]
     is_pressed = (flow.rates(point, signs)[flow.residents(community) & ~free] < 0).any()
     return Attractor(
@@ -81,11 +81,19 @@ def drawing_in(flow: Flow, equilibrium: Attractor, lap: Lap) -> Attractor:
     """
     carried = flow.members @ (flow.is_log & (lap.signs != 0))
     seen = np.where(flow.members, lap.rates, -np.inf).max(axis=1)
-    if not equilibrium.invaders.any() or (carried & equilibrium.invaders & (seen >= 0)).any():
+    invaders = carried & equilibrium.invaders
+    others = carried & ~invaders & ~np.isnan(equilibrium.invasion_rates)
+    # An invader that gains on those which hold it down will get away from them in the end.
+    limit = min(0.0, seen[others].max(initial=-np.inf) + _KEEPING_PACE * flow.pace)
+    if not invaders.any() or (seen[invaders] >= (limit if others.any() else 0.0)).any():
         return equilibrium
+    rare = flow.is_log & ~flow.residents(equilibrium.community)
+    depths = lap.end - lap.end[rare & (lap.signs != 0)].max()
+    nearby = np.where(rare, np.log(flow.rare) + np.maximum(depths, -_WIDEST_RATIO), lap.end)
     return replace(
         equilibrium,
-        invasion_rates=np.where(carried & equilibrium.invaders, seen, equilibrium.invasion_rates),
+        invasion_rates=np.where(invaders, seen, equilibrium.invasion_rates),
+        origin=flow.outward(nearby, lap.signs),
         note="It is not stable, but it draws in trajectories on which species decline together.",
     )
 

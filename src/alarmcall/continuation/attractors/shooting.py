@@ -10,6 +10,7 @@ from alarmcall.continuation.attractors.attractor import Attractor
 from alarmcall.continuation.attractors.flow import Flow, Lap
 from alarmcall.continuation.attractors.loop import KIND, OUT_OF_TIME, POINT, TIME
 from alarmcall.continuation.attractors.sections import clearest, safest_point
+from alarmcall.continuation.tolerances import ROUNDING
 from alarmcall.models.communities import Community
 
 # The orbit is closed roughly at the first tolerance, which is cheap, and then at the second.
@@ -25,6 +26,8 @@ _LONGEST_STEP = 0.5
 # A multiplier this near to 1 in size cannot be told from it. Its estimated error may widen that
 # to the second figure, within which it is computed with care.
 _NEUTRAL, _MOST_DOUBT = 2e-6, 0.01
+# The error of a multiplier, for each unit by which a twin runs ahead in a turn.
+_PER_SHEAR = 3e-7
 # Two turns of one orbit are the same passage within this share of its swing.
 _SAME_PASSAGE = 1e-5
 # An absent species neither gains nor loses if its logarithm changes less than this in a period.
@@ -52,11 +55,13 @@ class _Shot:
         return self.scaled(self.lap.end - self.lap.start)
 
     def multipliers(self) -> tuple[np.ndarray, float]:
-        """The multipliers across the flow, largest first, and how far the trivial one is from 1."""
+        """The multipliers across the flow, largest first, and an estimate of their error."""
         basis = np.linalg.svd(self.scaled(self.lap.rates)[None])[2]
         turned = basis @ self.monodromy @ basis.T
         multipliers = np.linalg.eigvals(turned[1:, 1:])
-        return multipliers[np.argsort(-np.abs(multipliers))], abs(turned[0, 0] - 1)
+        # The trivial one is 1. The others lose digits as neighbours are sheared along the flow.
+        error = abs(turned[0, 0] - 1) + _PER_SHEAR * np.abs(turned[0, 1:]).max()
+        return multipliers[np.argsort(-np.abs(multipliers))], error
 
     def is_delicate(self) -> bool:
         """Whether a multiplier is so near to 1 in size that rough derivatives will not do."""
@@ -104,6 +109,9 @@ def close_cycle(
         multipliers, error = both.multipliers()
         error += abs(abs(multipliers[0]) - one_sided)
     doubt = float(np.clip(3 * error, _NEUTRAL, _MOST_DOUBT))
+    if _keeps_volume(flow, shot) and (len(multipliers) == 1 or abs(multipliers[0]) < 1):
+        # The product of the multipliers is then 1, however badly a huge orbit has measured them.
+        multipliers = np.exp(1j * np.angle(multipliers))
     return _described(flow, shot.lap, community, multipliers, doubt, steps)
 
 
@@ -182,6 +190,14 @@ def _newton_step(shot: _Shot, tolerance: float) -> np.ndarray:
     matrix[:size, :size], matrix[:size, size] = shot.monodromy - np.eye(size), heading
     matrix[size, :size] = heading / length
     return np.linalg.lstsq(np.nan_to_num(matrix), np.append(-residual, 0.0), rcond=1e-9)[0]
+
+
+def _keeps_volume(flow: Flow, shot: _Shot) -> bool:
+    """Whether the divergence is zero on an orbit, as in the logarithms of Lotka and Volterra."""
+    own, lap = np.isfinite(shot.units), shot.lap
+    points = [lap.start, *lap.turns[:8, POINT:]]
+    traces = [flow.jacobian(point, lap.signs).diagonal()[own].sum() for point in points]
+    return bool(np.abs(traces).max() * lap.duration < ROUNDING)
 
 
 def _repeats(flow: Flow, shot: _Shot) -> int:

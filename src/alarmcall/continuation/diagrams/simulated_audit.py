@@ -13,6 +13,7 @@ import numpy as np
 from alarmcall.continuation.attractors import starts
 from alarmcall.continuation.attractors.attractor import Attractor
 from alarmcall.continuation.attractors.paths import path
+from alarmcall.continuation.cycles.collection import MAX_DOUBLINGS
 from alarmcall.continuation.cycles.matching import lies_on
 from alarmcall.continuation.cycles.orbits import Orbit
 from alarmcall.continuation.diagrams.stations import CRITICAL, Station, Stations, state_on
@@ -72,6 +73,7 @@ class SimulatedAudit:
             if not self._seed_families():
                 break
         self._confirm_cycles()
+        self._pass_cascades()
         # Transients are weeded out before chaos is sampled, which may then show further ends.
         self._bracket_ends()
         self._fill_chaos()
@@ -130,6 +132,18 @@ class SimulatedAudit:
                 return False
         return True
 
+    def _pass_cascades(self) -> None:
+        """Simulate just beyond the last doubling that is followed, where chaos should begin.
+
+        By Feigenbaum's law the rest of a cascade takes 0.27 of the last cycle's stable stretch.
+        """
+        stations = self.stations
+        last = [each for each in stations.cycles.families if each.doublings >= MAX_DOUBLINGS]
+        for low, high in [span for family in last for span in family.stable_spans()]:
+            for value in (low - 0.6 * (high - low), high + 0.6 * (high - low)):
+                if stations.ends[0] < value < stations.ends[1]:
+                    stations.visit(value)
+
     def _seed_families(self) -> bool:
         """Follow the cycles that lie on no family, the widest run first. Say if there were any."""
         stations, count = self.stations, len(self.stations.cycles.families)
@@ -173,7 +187,7 @@ class SimulatedAudit:
     def _fill_chaos(self) -> None:
         """Sample from the first doubling to the end of chaos as finely as the whole range."""
         stations = self.stations
-        found = [each for each in stretches_of(stations) if each.kind in IRREGULAR]
+        found = [each for each in stretches_of(stations) if each.kind == "chaos"]
         spans = [(each.below.value, each.above.value) for each in found]
         for family in stations.cycles.families:
             if family.doublings and any(each.community is family.community for each in found):

@@ -12,6 +12,8 @@ from alarmcall.models.communities import Community
 IRREGULAR = ("chaos", "torus")
 #: Cycles amid chaos over less than this share of the range are a window in it, and seed no family.
 WINDOW = 0.015
+# Neutral orbits are called undecided, but are kept apart from trajectories that never settled.
+_NEUTRAL = "neutral"
 
 
 @dataclass(eq=False)
@@ -81,7 +83,8 @@ def stretches_of(stations: Stations) -> list[Stretch]:
                 if tail and abs(row[tail[-1]].value - row[start].value) < CRITICAL * stations.width:
                     windows += [(row[i], end) for i in tail for end in cycles.pop(i)]
             sides = row[max(below, 0)], row[min(above, len(row) - 1)]
-            found.append(Stretch(kind, community, members, row[first], row[last], *sides, windows))
+            name = "undecided" if kind == _NEUTRAL else kind
+            found.append(Stretch(name, community, members, row[first], row[last], *sides, windows))
     return sorted(found, key=lambda each: (each.low.value, each.high.value, each.kind))
 
 
@@ -97,7 +100,8 @@ def _not_shown(
             if not is_shown(stations, station, end):
                 # Which species are left as a trajectory blows up is an accident of its start.
                 community = None if end.kind == "unbounded" else end.community
-                loose.setdefault((end.kind, community), {}).setdefault(i, []).append(end)
+                kind = _NEUTRAL if end.kind == "undecided" and end.is_neutral else end.kind
+                loose.setdefault((kind, community), {}).setdefault(i, []).append(end)
     return loose
 
 
