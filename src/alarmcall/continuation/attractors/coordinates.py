@@ -14,6 +14,7 @@ import sympy as sp
 
 from alarmcall.continuation.system import System
 from alarmcall.models.calculus import gross, jacobian, per_capita
+from alarmcall.models.cancellation import without_cancelling
 from alarmcall.models.generated.native import NativeFunction, native_functions
 from alarmcall.models.language.functions import Choose
 from alarmcall.models.model import Model
@@ -61,7 +62,9 @@ def _compiled(model: Model, groups: tuple[tuple[int, ...], ...]) -> Coordinates:
             density = sp.exp(seen_level + share)
             # The choice also keeps SymPy from merging the exponentials of a product.
             densities[states[i]] = Choose(signs[i] + sp.S.Half, density, -density)
-    ramped = _with_ramps(model.rates, states)
+    # Ivlev's 1 − exp(−x) and its like are to be divided by a tiny x.
+    exact = tuple(without_cancelling(model.rates))
+    ramped = _with_ramps(exact, states)
     rates = [rate.xreplace(densities) for rate in ramped]
     for group in groups:
         # Another absent species must not feed this one, so here it is rarer still.
@@ -74,27 +77,18 @@ def _compiled(model: Model, groups: tuple[tuple[int, ...], ...]) -> Coordinates:
             if (rate := per_capita(ramped[i], states[i])) is not None:
                 rates[i] = rate.xreplace(densities)
             else:
-                rate = _without_cancelling(ramped[i]).xreplace(densities | others)
+                rate = ramped[i].xreplace(densities | others)
                 rates[i] = rate / densities[states[i]]
     variables = [logs[i] if state in densities else state for i, state in enumerate(states)]
     compiled = native_functions(
         (rates, jacobian(rates, variables)), variables, (*signs, *parameters)
     )
     is_log = np.array([state in densities for state in states])
-    return Coordinates(compiled[0], compiled[1], is_log, has_jumps=ramped != model.rates)
+    return Coordinates(compiled[0], compiled[1], is_log, has_jumps=ramped != exact)
 
 
 def _larger(a: Any, b: Any) -> Any:
     return Choose(a - b, a, b)
-
-
-def _without_cancelling(rate: Any) -> Any:
-    """Write Ivlev's 1 − exp(−x) with expm1, since it is to be divided by a tiny x."""
-    if not rate.has(sp.exp):
-        return rate
-    from sympy.codegen.rewriting import expm1_opt, optimize
-
-    return optimize(rate, [expm1_opt])
 
 
 def _with_ramps(rates: tuple[Any, ...], states: tuple[Any, ...]) -> tuple[Any, ...]:

@@ -42,7 +42,8 @@ def is_shown(stations: Stations, station: Station, end: Attractor) -> bool:
     if end.kind == "cycle":
         orbit = stations.orbit_of(station, end)
         return orbit is not None and (orbit.stable or station.is_critical)
-    if end.kind != "equilibrium":
+    # One that draws trajectories in, though it is not stable, is on no stable branch.
+    if end.kind != "equilibrium" or end.origin is not None:
         return False
     # Rest on a threshold has branches of its own, which are added later.
     return end in station.on_branches or station.is_critical or station.flow.coordinates.has_jumps
