@@ -96,6 +96,15 @@ def test_narrow_chaos_gets_a_close_up_and_what_is_undecided_is_shaded(with_chaos
     assert {"undecided", "peaks and troughs"} <= {t.get_text() for t in figure.legends[0].texts}
 
 
+def test_what_an_interrupted_search_never_reached_is_shaded(with_chaos):
+    assert "not simulated" not in [each.kind for each in spans(with_chaos)]
+    cut_short = with_chaos.assign_attrs(interrupted=1)
+    (rest,) = [each for each in spans(cut_short) if each.kind == "not simulated"]
+    assert (rest.low, rest.high) == (2.2, 3)
+    legend = ac.plots.branches(cut_short).get_legend()
+    assert "not simulated" in [text.get_text() for text in legend.texts]
+
+
 def test_a_stretch_without_a_stable_equilibrium_is_shaded():
     # The Hopf point of this predator and prey is at K = 26/7.
     model = ac.Model({"N": "N*(1 - N/K) - N*P/(1 + N/2)", "P": "P*(N/(2 + N) - 0.3)"}, {"K": 1})

@@ -64,6 +64,7 @@ SHADES = {
     "nothing": Shade("no attractor found", "#E4E4E4"),
     "undecided": Shade("undecided", "#FBF1CF", "/"),
     "unbounded": Shade("growth without bound", "#FBE3E0", "\\"),
+    "not simulated": Shade("not simulated", "#F0F0F0", "x"),
 }
 
 

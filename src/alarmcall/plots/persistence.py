@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 #: Kinds of stretch in which no attractor is known.
-UNSETTLED = ("no stable equilibrium", "nothing", "undecided", "unbounded")
+UNSETTLED = ("no stable equilibrium", "nothing", "undecided", "unbounded", "not simulated")
 
 # As shares of the range: stable runs that meet at a point differ only by its error, and a gap
 # thinner than a hair is where two located points nearly coincide.
@@ -79,7 +79,7 @@ def spans(result: xr.Dataset) -> list[Span]:
     width = float(np.ptp(result.attrs["range"]))
     found = _joined([*_of_branches(result), *_of_families(result)], _TOUCHING * width)
     if "stretch_kind" in result:
-        found += _of_stretches(result)
+        found += _of_stretches(result) + _not_simulated(result)
     else:
         found += _gaps(result, found)
     return sorted(found, key=lambda each: (each.low, each.high))
@@ -110,6 +110,14 @@ def _of_stretches(result: xr.Dataset) -> list[Span]:
         Span(**{key: column[i] for key, column in columns.items()}, stretch=i)
         for i in range(result.sizes["stretch"])
     ]
+
+
+def _not_simulated(result: xr.Dataset) -> list[Span]:
+    """The rest of the range, if Ctrl-C came before the simulations had crossed it."""
+    start, end = result.attrs["range"]
+    reached = result.attractor_parameter.values.max(initial=start)
+    is_cut_short = result.attrs.get("interrupted") and reached < end
+    return [Span("not simulated", "", reached, end, reached, end)] if is_cut_short else []
 
 
 def _joined(parts: list[Span], touching: float) -> list[Span]:
