@@ -78,6 +78,15 @@ def test_bad_input_gets_one_line(words, message, tmp_path, monkeypatch, capsys):
     assert message in line
 
 
+def test_a_script_may_define_a_dataclass_and_print(tmp_path, capsys):
+    script = tmp_path / "herd.py"
+    ending = "import dataclasses\n@dataclasses.dataclass\nclass Site:\n    area: float\nprint('hi')"
+    script.write_text(f"from __future__ import annotations\n{SCRIPT}{ending}")
+    assert main(["tipping", str(script), "--vary", "risk=1:1", "--json"]) == 2
+    printed = capsys.readouterr()
+    assert "is empty" in printed.err and not printed.out
+
+
 @pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
 def test_a_stored_result_opens_prints_and_exports(path, tmp_path):
     result = alarmcall.load(path)
@@ -108,6 +117,7 @@ def test_shared_alarms_make_the_fold_that_a_plain_grid_of_holds_gave(p_isi, caps
     rare, *folds = printed["special_points"]
     assert rare["parameters"]["p_kill"] == pytest.approx(0.730, abs=0.008)
     assert printed["fold"] == ("found" if p_isi else "none") and not printed["disagreements"]
+    assert len(folds) == (1 if p_isi else 0)
     for fold in folds:
         assert fold["parameters"]["p_kill"] == pytest.approx(0.7765, abs=0.004)
         assert fold["state"]["prey"] == pytest.approx(255, abs=30)

@@ -130,3 +130,41 @@ def test_what_cannot_be_compared_is_named():
     for process, words in ((locked, "locked uses a lock"), (reading, "reads from outside")):
         model = alarmcall.variant("toth2022", name="mine", after={"hunt": process})
         assert words in signature(model, []).doubt()
+
+
+CONFIG = "config = types.ModuleType('config')\nconfig.depth = VALUE\n"
+INDIRECT = {
+    "a module as an argument": f"""{CONFIG}
+def depth(settings): return settings.depth
+def frost(world): print(depth(config))""",
+    "a module read by getattr": f"{CONFIG}def frost(world): print(getattr(config, 'depth'))",
+    "a module in an object": f"""{CONFIG}
+class Frost:
+    def __init__(self): self.settings = config
+    def __call__(self, world): print(self.settings.depth)
+frost = Frost()""",
+    "a decorator that is a class": """
+class Every:
+    def __init__(self, process, years):
+        functools.update_wrapper(self, process)
+        self.years = years
+    def __call__(self, world): print(self.years)
+frost = Every(lambda world: None, VALUE)""",
+    "the default of a defaultdict": """
+risks = collections.defaultdict(lambda: VALUE)
+def frost(world): print(risks[world.cycle])""",
+    "a table in a partial": """
+import pandas
+frost = functools.partial(lambda table, world: None, pandas.DataFrame({"cold": [1, VALUE]}))""",
+}
+
+
+@pytest.mark.parametrize("kind", INDIRECT)
+def test_a_value_that_is_reached_indirectly_counts(kind):
+    script = (
+        f"import collections, functools, types, alarmcall\n{INDIRECT[kind]}\n"
+        "model = alarmcall.variant('toth2022', name='cold', after={'hunt': frost}, "
+        "outputs={'kept': lambda world: 0})"
+    )
+    first, same, edited = (digest(script.replace("VALUE", value)) for value in "334")
+    assert first == same != edited

@@ -7,6 +7,8 @@ import xarray as xr
 import alarmcall
 from alarmcall import InputError, Model, Parameter
 from alarmcall.tipping_points import tipping as module
+from alarmcall.tipping_points.ranges import Range
+from alarmcall.tipping_points.scouting import top_density
 
 RISK = {"risk": (0.3, 1.1)}
 QUICK = {"effort": 0.1, "workers": 1}
@@ -91,6 +93,30 @@ def test_a_threshold_far_above_the_usual_start_is_found(planted):
     result = alarmcall.tipping(planted(), {"risk": (0.8, 1.0)}, parameters={"K": 8000}, **QUICK)
     assert_near(special(result, "fold"), "special_parameter", 0.9)
     assert_near(special(result, "fold"), "special_prey", 3200)
+
+
+def test_growth_that_levels_off_below_one_does_not_draw_the_holds_upwards():
+    class Scouts:
+        """Prey settle near 50. Beyond that, growth creeps up to 0.92 with next to no noise."""
+
+        span = Range("risk", 0, 1)
+
+        def run(self, trial, orders, doing):
+            growth = [1.3, 1.2, 1.1, 1.05, 0.95, 0.91, 0.912, 0.916, 0.92, 0.919]
+            return np.array([np.ravel([(each, 0.001) for each in growth])] * len(orders))
+
+    assert 48 < top_density(Scouts(), 500) < 100
+
+
+def test_an_equation_that_lacks_the_fold_is_pointed_out(planted):
+    def mates(world):
+        n = len(world.prey)
+        return 0.5 * (1 - n / 300) + 1 - 0.8 / (1 + n / 60)
+
+    model = planted(mates, lambda world: world.parameters.risk)
+    result = alarmcall.tipping(model, {"risk": (0.8, 1.2)}, **QUICK)
+    assert result.attrs["fold"] == "found"
+    assert "0 in the equation, but 1 as measured" in result.attrs["notes"]
 
 
 def test_free_runs_expose_what_holding_hides(planted):

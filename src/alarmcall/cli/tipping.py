@@ -2,7 +2,9 @@
 
 import argparse
 import sys
+from contextlib import redirect_stdout
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from alarmcall.cli import options
@@ -104,16 +106,7 @@ def _model(given: str) -> Any:
                 "Use 'alarmcall diagram' to find its folds."
             )
         return get_model(given)
-    path = Path(script).resolve()
-    source = read_text(script, max_bytes=_MAX_SCRIPT_BYTES)
-    # Under a name that cannot be imported, its functions are sent to workers whole.
-    names: dict[str, Any] = {"__name__": f"<{path.name}>", "__file__": str(path)}
-    sys.path.insert(0, str(path.parent))
-    try:
-        code = compile(source, script, "exec")
-    except SyntaxError as error:
-        raise InputError(f"'{script}', line {error.lineno}: {error.msg}.") from None
-    exec(code, names)
+    names = _run_script(script)
     models = {key: each for key, each in names.items() if isinstance(each, IndividualModel)}
     if not name and len(models) != 1:
         found = ", ".join(models) or "none"
@@ -121,6 +114,29 @@ def _model(given: str) -> Any:
     if name and name not in models:
         raise unknown_name(f"variant in '{script}'", name, models)
     return models[name or next(iter(models))]
+
+
+def _run_script(script: str) -> dict[str, Any]:
+    """Run a Python file, and return the names that it defines."""
+    path = Path(script).resolve()
+    source = read_text(script, max_bytes=_MAX_SCRIPT_BYTES)
+    try:
+        code = compile(source, script, "exec")
+    except SyntaxError as error:
+        raise InputError(f"'{script}', line {error.lineno}: {error.msg}.") from None
+    # Under a name that cannot be imported, its functions are sent to workers whole.
+    module = ModuleType(f"<{path.name}>")
+    module.__file__ = str(path)
+    sys.path.insert(0, str(path.parent))
+    # A dataclass looks its module up while it is being defined.
+    sys.modules[module.__name__] = module
+    try:
+        # What the script prints must not spoil the JSON.
+        with redirect_stdout(sys.stderr):
+            exec(code, vars(module))
+    finally:
+        del sys.modules[module.__name__]
+    return vars(module)
 
 
 def _value(model: Any, name: str, text: str) -> Any:

@@ -176,6 +176,9 @@ def _estimate(row: xr.Dataset, key: str) -> str:
     if not 1e-7 < width < 1e7:
         return f"{value:.4g} ({lower:.4g} to {upper:.4g})"
     decimals = max(0, 1 - math.floor(math.log10(width)))
+    if 0 < lower < 10.0**-decimals:
+        # The interval spans orders of magnitude, and its lower end would be rounded away.
+        return f"{value:.2g} ({lower:.2g} to {upper:.2g})"
     return f"{value:.{decimals}f} ({lower:.{decimals}f} to {upper:.{decimals}f})"
 
 

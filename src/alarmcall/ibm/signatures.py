@@ -11,11 +11,11 @@ import importlib
 import site
 import sys
 import sysconfig
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from pathlib import Path
-from types import CodeType, FunctionType, MethodType, ModuleType
+from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -27,8 +27,11 @@ _PLAIN = (type(None), type(...), bool, int, float, complex, str, bytes, range, s
 _LOOKS_OUTSIDE = {
     *("open", "environ", "getenv", "eval", "exec", "globals", "import_module", "load", "loadtxt"),
     *("genfromtxt", "fromfile", "read_text", "read_bytes", "read_csv", "read_table", "read_excel"),
-    *("open_dataset", "load_dataset"),
+    *("open_dataset", "load_dataset", "open_dataarray", "load_dataarray", "read_parquet"),
+    *("read_json", "read_pickle", "read_file", "imread", "memmap", "listdir", "glob", "argv"),
 }
+# Reading this many objects takes some seconds. A variant that reaches more is not compared.
+_MOST_OBJECTS = 300_000
 
 
 @dataclass(frozen=True)
@@ -47,35 +50,50 @@ class Signature:
 
 def signature(model: IndividualModel, outputs: Iterable[str]) -> Signature:
     """Digest a model's processes, start and nominal values, and the ``outputs`` that are named."""
-    reader = _Reader()
     nominal = {name: parameter.nominal for name, parameter in model.table.items()}
     recorded = {name: model.outputs[name] for name in sorted(outputs)}
     parts = model.schedule, model.start, nominal, recorded
+    # A module may be handed to a function that is read later, so read until no new name turns up.
+    reader = _Reader(frozenset())
     try:
-        digest = reader.digest(parts, _User("", "", frozenset()))
+        digest = reader.digest(parts, _User("", ""))
+        while (reader.words & reader.members) - reader.wanted:
+            reader = _Reader(reader.wanted | reader.words)
+            digest = reader.digest(parts, _User("", ""))
     except RecursionError:
-        return Signature("unknown", ("its values are nested too deeply",))
+        return Signature("unknown", ("its values are too many, or nested too deeply",))
     return Signature(digest[:32], tuple(reader.unknown))
 
 
 @dataclass(frozen=True)
 class _User:
-    """The function through which a value was reached, its package, and the names in its code."""
+    """The function through which a value was reached, and the package of its process."""
 
     name: str
     package: str
-    names: frozenset[str]
 
 
 class _Reader:
-    def __init__(self) -> None:
+    """One reading. Of the user's modules, it takes the members whose names are ``wanted``."""
+
+    def __init__(self, wanted: frozenset[str]) -> None:
+        self.wanted = wanted
+        #: Every name and text that was met, and the names of all members of those modules.
+        self.words: set[str] = set()
+        self.members: set[str] = set()
         self.unknown: list[str] = []
+        self._objects = 0
         # What is being read, so that a function that calls itself is not read for ever.
         self._open: list[int] = []
 
     def digest(self, value: Any, user: _User) -> str:
+        if type(value) is str:
+            self.words.add(value)
         if type(value) in _PLAIN:
             return repr(value)
+        self._objects += 1
+        if self._objects > _MOST_OBJECTS:
+            raise RecursionError
         if id(value) in self._open:
             return f"back {self._open[::-1].index(id(value))}"
         self._open.append(id(value))
@@ -88,11 +106,12 @@ class _Reader:
             return sorted(self.digest(item, user) for item in value)
         if isinstance(value, np.ndarray) and type(value) is np.ndarray and value.dtype != object:
             return [str(value.dtype), str(value.shape), hashlib.sha256(value.tobytes()).hexdigest()]
+        if not user.package:
+            user = _User(user.name, _home(value))
         if isinstance(value, FunctionType | type | ModuleType) and not _is_own(value, user):
             return [_library_name(value)]
         if isinstance(value, FunctionType):
-            names = frozenset(name for code in _codes(value.__code__) for name in code.co_names)
-            user = _User(value.__qualname__, _package(value), names)
+            user = _User(value.__qualname__, _package(value))
         try:
             contents = list(self._contents(value, user))
         except RecursionError:
@@ -114,10 +133,12 @@ class _Reader:
             handlers = value.co_exceptiontable
             return value.co_code, value.co_consts, value.co_names, arguments, handlers
         if isinstance(value, ModuleType):
-            return _used(vars(value), user.names)
+            members = {name: each for name, each in vars(value).items() if name[:2] != "__"}
+            self.members |= members.keys()
+            return [(name, members[name]) for name in sorted(self.wanted & members.keys())]
         if isinstance(value, type):
-            members = vars(value).items()
-            return [*value.__bases__, *(each for each in members if _is_behaviour(*each))]
+            behaviour = [each for each in vars(value).items() if _is_behaviour(*each)]
+            return [*value.__bases__, *behaviour]
         if isinstance(value, MethodType):
             return value.__func__, value.__self__
         if isinstance(value, partial):
@@ -126,18 +147,20 @@ class _Reader:
             return value.fget, value.fset
         if isinstance(value, cached_property):
             return [value.func]
-        # Cached, compiled and static functions keep the plain one.
+        # Cached, compiled and static functions keep the plain one. The user's wrappers have state.
         for name in ("py_func", "__wrapped__", "pyfunc"):
-            if isinstance(inner := getattr(value, name, None), FunctionType):
+            inner = getattr(value, name, None)
+            if isinstance(inner, FunctionType) and not _is_own(type(value), user):
                 return [inner]
-        if isinstance(value, Mapping) and not hasattr(value, "__dict__"):
+        if isinstance(value, MappingProxyType):
             return list(value.items())
         return _state(value)
 
     def _function(self, function: FunctionType, user: _User) -> Iterator[Any]:
-        if outside := sorted(user.names & _LOOKS_OUTSIDE):
-            self.unknown.append(f"{user.name} reads from outside its code, with {outside[0]}")
         code = function.__code__
+        names = {name for part in _codes(code) for name in part.co_names}
+        if outside := sorted(names & _LOOKS_OUTSIDE):
+            self.unknown.append(f"{user.name} reads from outside its code, with {outside[0]}")
         if function.__doc__ is not None and code.co_consts[:1] == (function.__doc__,):
             code = code.replace(co_consts=(None, *code.co_consts[1:]))
         yield from (code, function.__defaults__, function.__kwdefaults__, vars(function))
@@ -157,14 +180,10 @@ def _codes(code: CodeType) -> Iterator[CodeType]:
             yield from _codes(constant)
 
 
-def _used(members: Mapping[str, Any], names: frozenset[str]) -> list[tuple[str, Any]]:
-    return [(name, members[name]) for name in sorted(names) if name in members]
-
-
 def _is_behaviour(name: str, member: Any) -> bool:
     """Leave out what Python itself notes in a class."""
     is_special = name.startswith(("__", "_abc_"))
-    return isinstance(member, FunctionType) or not is_special
+    return isinstance(member, FunctionType | staticmethod) or not is_special
 
 
 def _state(value: Any) -> list[Any]:
@@ -180,6 +199,14 @@ def _package(value: Any) -> str:
     return str(name).partition(".")[0]
 
 
+def _home(value: Any) -> str:
+    """Name the package of a process. It is empty for alarmcall's own wrappers and containers."""
+    while isinstance(value, partial):
+        value = value.func
+    package = _package(value) if callable(value) and hasattr(value, "__module__") else ""
+    return "" if package == "alarmcall" else package
+
+
 def _is_own(value: Any, user: _User) -> bool:
     """A process is the user's own wherever it is installed, and so is the rest of its package."""
     package = _package(value)
@@ -189,7 +216,7 @@ def _is_own(value: Any, user: _User) -> bool:
     if file is None or not _is_installed(file):
         return True
     is_common = package == "numpy" or package in sys.stdlib_module_names
-    return not is_common and user.package in ("", package)
+    return not is_common and user.package == package
 
 
 @cache

@@ -32,7 +32,9 @@ _START: dict[str, Any] = {
 _WRONG: dict[str, Any] = {"marker": "x", "markersize": 8, "color": "black", "linestyle": ""}
 _CURVES, _FONT = 5, 8
 # Where a label's centre may lie beside its marker, and half its width and height, in points.
-_SIDES = np.array([[13, 0], [-13, 0], [0, 8], [0, -8], [-6, 8], [6, 8], [-6, -8], [6, -8]])
+_SIDES = np.array(
+    [[13, 0], [-13, 0], [0, 8], [0, -8], [-6, 8], [6, 8], [-6, -8], [6, -8], [0, 14], [0, 20]]
+)
 _LABEL_REACH, _ROOM = np.array([9, 3]), 6
 # A hold this much noisier than the span of the curves would only hide them.
 _NOISY = 0.12
@@ -221,7 +223,8 @@ def _label_starts(result: xr.Dataset, ax: Axes) -> None:
     starts = result.isel(check=result.free_mean.isnull().values)
     shown = result.free_mean.fillna(result.free_start)
     ink = [in_points(result.parameter, result.prey), in_points(result.free_parameter, shown)]
-    ink.append(in_points(result.level, 0 * result.level))
+    extinct = in_points(result.level, 0 * result.level)
+    ink.append(extinct)
     equations = [each for each in ax.collections if getattr(each, "filled", True) is False]
     ink += [
         in_points(*np.transpose(path.vertices)) for each in equations for path in each.get_paths()
@@ -230,7 +233,10 @@ def _label_starts(result: xr.Dataset, ax: Axes) -> None:
         gaps = np.abs((spot + _SIDES)[:, None] - np.concatenate(ink)) - _LABEL_REACH
         # A label's own marker is no obstacle. Of the sides with room enough, the first will do.
         others = np.any(np.concatenate(ink) != spot, axis=1)
-        side = _SIDES[gaps[:, others].max(axis=2).min(axis=1).clip(max=_ROOM).argmax()]
+        room = gaps[:, others].max(axis=2).min(axis=1).clip(max=_ROOM)
+        # Below the line of extinction lies the axis.
+        room[spot[1] + _SIDES[:, 1] < extinct[0, 1]] = -np.inf
+        side = _SIDES[room.argmax()]
         ink.append(
             spot + side + _LABEL_REACH * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1], [0, 0]])
         )

@@ -50,12 +50,16 @@ class Branch:
 
 @dataclass(frozen=True)
 class Contrast:
-    """The change in growth from one density to another, and its size in standard errors."""
+    """The change in growth from one density to another, and its size in standard errors.
+
+    ``extent`` has the fewest and the most prey on the piece of curve that it bears on.
+    """
 
     value: float
     lower: float
     upper: float
     score: float
+    extent: tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -158,7 +162,8 @@ def _evidence(surface: Surface, piece: np.ndarray) -> Contrast:
     prey = surface.densities(GRID[1])
     rows = surface.across(prey)
     direction = 1 if _rises(surface, piece) else -1
-    best = Contrast(piece[0, 0], piece[:, 1].min(), piece[:, 1].max(), 0.0)
+    extent = piece[:, 1].min(), piece[:, 1].max()
+    best = Contrast(piece[0, 0], *extent, 0.0, extent)
     for value, density in piece[np.linspace(0, len(piece) - 1, _POINTS_TESTED).astype(int)]:
         height, covariance = surface.joint(value, rows)
         stretches, _ = ndimage.label(direction * np.diff(height) > 0)
@@ -174,7 +179,7 @@ def _evidence(surface: Surface, piece: np.ndarray) -> Contrast:
         # The ends of a piece lie on folds, where the stretch may be its neighbour's.
         if scores.max() > best.score and value not in piece[[0, -1], 0]:
             at = scores.argmax()
-            best = Contrast(value, prey[lower[at]], prey[upper[at]], scores[at])
+            best = Contrast(value, prey[lower[at]], prey[upper[at]], scores[at], extent)
     return best
 
 

@@ -45,9 +45,10 @@ def diagram_notes(found: Survey) -> Iterator[str]:
         beyond = " There is a threshold, so a fold may lie beyond it." if threshold else ""
         yield f"No fold was found in this range.{beyond}"
     for bend in diagram.hidden:
+        fewest, most = np.floor(bend.extent[0]), np.ceil(bend.extent[1])
         yield (
             f"Noise hides whether there is a fold near {span.name} = {bend.value:.4g}, between "
-            f"{bend.lower:,.0f} and {bend.upper:,.0f} prey, so none is drawn there. More effort "
+            f"{fewest:,.0f} and {most:,.0f} prey, so none is drawn there. More effort "
             "may settle it."
         )
     for value, prey in diagram.near_misses:
@@ -112,13 +113,22 @@ def check_notes(checks: list[Check], span: Range) -> Iterator[str]:
             )
 
 
-def equation_notes(equation: Equation) -> Iterator[str]:
-    """Say which coefficients the data do not fix."""
+def equation_notes(equation: Equation, found: Survey) -> Iterator[str]:
+    """Say if the equation has another shape than the diagram, and which coefficients are vague."""
+    fitted = sum(kind == "fold" for kind, _, _ in equation.special_points(found.surface))
+    measured = sum(special.kind == "fold" for special in found.diagram.specials)
+    if fitted != measured and fold_verdict(found) != "hidden":
+        yield (
+            f"The number of folds in this range is {fitted} in the equation, but {measured} as "
+            "measured. Trust the measurement, and fit another form with --fit (fit=)."
+        )
     template = equation.template
     best, lower, upper = equation.coefficients(template.span.spaced(3)[1:2])
     vague = np.ravel(~(upper - lower < np.abs(best)))
-    if not equation.in_parts and vague.any():
-        names = ", ".join(np.array(template.coefficients)[vague])
+    names = ", ".join(np.array(template.coefficients)[vague])
+    if names and equation.in_parts:
+        yield f"The holds say little about {names}, or cannot tell it from zero."
+    elif names:
         yield (
             f"Only net growth was fitted, which leaves {names} vague. The parts are fitted apart "
             "if the equation has an output named hazard, and the runs count deaths as predation."

@@ -12,6 +12,8 @@ _SCOUTS, _PILOTS = 5, 3
 _MARGIN = 1.3
 # A hump of growth this close to one may pass it between two rungs, or between two scouts.
 _NEAR_MISS = 0.9
+# Among very many prey even a trifling rise stands out from the noise, but it makes no hump.
+_LEAST_RISE = 0.01
 # Where prey never grow, densities matter until growth has fallen this far below its best.
 _DROP = 0.1
 _LEAST_TOP = 16
@@ -45,7 +47,7 @@ def _reach(growth: np.ndarray, error: np.ndarray, level: float) -> float:
     prey = FIRST_RUNG * 2.0 ** np.arange(len(growth))
     reach = 0.0
     for at in range(len(growth) - 1):
-        rose = at > 0 and growth[at] - error[at] > growth[at - 1] + error[at - 1]
+        rose = at > 0 and growth[at] - growth[at - 1] > max(error[at] + error[at - 1], _LEAST_RISE)
         if growth[at] >= level > growth[at + 1]:
             reach = prey[at] * (1 + (growth[at] - level) / (growth[at] - growth[at + 1]))
         elif rose and growth[at] >= max(_NEAR_MISS * level, growth[at + 1]):

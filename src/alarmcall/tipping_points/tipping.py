@@ -190,7 +190,7 @@ def _dataset(
         gaps.append(f"No equation was fitted: {str(error).rstrip('.')}.")
     else:
         variables |= result.equation_variables(equation, found, grid)
-        remarks += notes.equation_notes(equation)
+        remarks += notes.equation_notes(equation, found)
         recipe = recipe | {"model_text": model_text(fitted)}
         attrs |= {"fit_model": template.model.name, "fit_misfit": equation.misfit}
     attrs |= {"complete": int(not gaps), "gaps": "\n".join(gaps), "notes": "\n".join(remarks)}

@@ -54,7 +54,7 @@ def must_be_rerun(plan: Plan, source: Source) -> list[Source]:
     for number, record in source.read(checked):
         again = attempt(plan.design.simulator.model, plan.layout, plan.run(number))
         if not _equal(plan, again, record):
-            raise InputError(_changed(source.path))
+            raise InputError(_changed(source.path, edited))
     if doubt:
         warnings.warn(
             f"{doubt} {len(checked):,} of the {len(source.numbers):,} runs in '{source.path}' were "
@@ -78,7 +78,7 @@ def rerun(plan: Plan, source: Source, crew: Crew, progress: bool) -> None:
             if len(waiting) == block or count == len(source.numbers):
                 stored = source.read(np.array(list(waiting)))
                 if not all(_equal(plan, waiting[each], record) for each, record in stored):
-                    raise InputError(f"{_changed(source.path)} {REMEDY}")
+                    raise InputError(f"{_changed(source.path, edited=True)} {REMEDY}")
                 waiting.clear()
 
 
@@ -99,8 +99,9 @@ def _equal(plan: Plan, outcome: bytes | str, record: np.ndarray) -> bool:
     )
 
 
-def _changed(path: Path) -> str:
+def _changed(path: Path, edited: bool) -> str:
+    cause = "the variant has changed" if edited else "the model or a library has changed"
     return (
-        f"The runs in '{path}' come out differently now, so the model or a library has changed "
-        "and old runs cannot be mixed with new."
+        f"The runs in '{path}' come out differently now: {cause}, and old runs cannot be mixed "
+        "with new."
     )
