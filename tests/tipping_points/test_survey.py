@@ -1,5 +1,7 @@
 """The surface, its special points and the later rounds, on holds that are drawn from known laws."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
@@ -79,6 +81,14 @@ def test_growth_that_only_falls_has_no_fold(surveyed):
     (rare,) = found.diagram.specials
     assert_near(rare, "transcritical", 0.7)
     assert "No fold was found in this range." in diagram_notes(found)
+
+
+def test_prey_that_never_last_are_told_where_they_come_closest(surveyed):
+    (note,) = diagram_notes(surveyed(gil, 1.2, 1.5, 350))
+    best = re.search(r"every density.* by ([\d.]+) in a cycle, at p = 1.2 with (\d+) prey", note)
+    # ln G peaks where (1 + N/60)² = 12.
+    assert float(best[1]) == pytest.approx(np.exp(gil(1.2, 148)), abs=0.01)
+    assert int(best[2]) == pytest.approx(148, abs=30)
 
 
 def test_a_fold_too_slight_to_show_is_not_drawn(surveyed):

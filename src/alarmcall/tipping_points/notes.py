@@ -39,7 +39,7 @@ def diagram_notes(found: Survey) -> Iterator[str]:
     """Say what is absent, doubtful or beyond the range."""
     diagram, span = found.diagram, found.surface.span
     if not diagram.branches:
-        yield "The prey decline at every density, across the whole range."
+        yield f"The prey decline at every density, across the whole range. {_at_best(found)}"
     elif fold_verdict(found) == "none":
         threshold = any(branch.is_threshold for branch in diagram.branches)
         beyond = " There is a threshold, so a fold may lie beyond it." if threshold else ""
@@ -77,6 +77,19 @@ def diagram_notes(found: Survey) -> Iterator[str]:
             "growth, beyond their own noise. Either growth jumps somewhere, or runs differ in "
             "something that lasts. The intervals allow for the second, but not for a jump."
         )
+
+
+def _at_best(found: Survey) -> str:
+    """Say where the prey come closest to lasting, which shows where to look next."""
+    surface = found.surface
+    values, prey = surface.span.spaced(GRID[0]), surface.densities(GRID[1])
+    growth = surface.growth(values, prey)
+    row, column = np.unravel_index(growth.argmax(), growth.shape)
+    density = f"with {prey[column]:,.0f} prey" if prey[column] > 1 else "when rare"
+    return (
+        f"At best they multiply by {growth.max():.3f} in a cycle, at {surface.span.name} = "
+        f"{values[row]:.4g} {density}."
+    )
 
 
 def _special_notes(special: Special, span: Range) -> Iterator[str]:
