@@ -24,6 +24,8 @@ Ranges = Mapping[str, tuple[float, float]]
 
 # A range narrower than this share of its ends leaves too few digits to step through it.
 _NARROWEST = 1e-7
+# The square of a wider range, as in a step's length, would come near to overflow.
+_WIDEST = 1e100
 # Beyond this exponent, an exponential or its inverse is below 1e-11 of an ordinary term.
 _SATURATED = 25.0
 
@@ -103,9 +105,9 @@ class System:
             self._equations[community] = Equations(self.kernel, community.states, unknowns, values)
         return self._equations[community]
 
-    def is_linear(self, community: Community) -> bool:
-        """Whether its conditions are linear, and it is too large for elimination to serve."""
-        return len(community.states) > 2 and self._degree(community, community.states) <= 1
+    def is_linear(self, community: Community, *, fewest: int = 3) -> bool:
+        """Whether its conditions are linear. Elimination usually serves one of under 3 states."""
+        return len(community.states) >= fewest and self._degree(community, community.states) <= 1
 
     def is_indifferent(self, community: Community) -> bool:
         """Whether the varied parameters leave its equilibria alone, as an absent species' do."""
@@ -226,7 +228,7 @@ def _span(name: str, ends: Any) -> tuple[float, float]:
     if low >= high:
         fault = "empty" if low == high else "reversed"
         raise InputError(f"The range {name}={low:g}:{high:g} is {fault}. Give LO:HI with LO < HI.")
-    if not _NARROWEST * max(abs(low), abs(high)) < high - low < 1e100:
+    if not _NARROWEST * max(abs(low), abs(high)) < high - low < _WIDEST:
         raise InputError(
             f"The range of {name} must be wider than {_NARROWEST:g} of its ends, and below 1e100."
         )

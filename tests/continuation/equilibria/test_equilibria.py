@@ -12,7 +12,6 @@ CASES = reference("two_species_equilibria")["cases"]
 def method(request, monkeypatch):
     if request.param == "searched":
         monkeypatch.setattr(survey, "eliminate", lambda *_: None)
-        monkeypatch.setattr(survey, "solve_linear", lambda *_: None)
     return request.param
 
 

@@ -35,6 +35,10 @@ _REVERSED = 1e-6
 STRAIGHT = np.cos(0.15)
 # How far past a corner to look for the rest of the curve.
 HOP = 1e-6
+# A probe whose last step was this small has landed on a curve.
+_LANDED = HOP / 1e4
+# An engine's point this near to the last, far within the shortest step, only repeats it.
+_REPEATED = _SHORTEST / 1e3
 
 
 def follow(engine: Engine, problem: Charted, start: np.ndarray) -> Curve:
@@ -128,7 +132,7 @@ def _vetted(run: Run, raw: np.ndarray) -> Curve:
     """Polish a run's points, and keep those before its first doubtful step."""
     problem, start, tangent = run.problem, run.start, run.direction
     rough = np.vstack([start, raw])
-    rough = rough[np.append(True, np.linalg.norm(np.diff(rough, axis=0), axis=1) > _SHORTEST / 1e3)]
+    rough = rough[np.append(True, np.linalg.norm(np.diff(rough, axis=0), axis=1) > _REPEATED)]
     hints = np.vstack([tangent, unit(np.diff(rough, axis=0))])
     points = np.vstack([start, project(problem, rough[1:], hints[1:])])
     tangents, signs, volumes = orient(problem, points, hints)
@@ -187,7 +191,7 @@ def _hop(curve: Curve, reach: float = HOP) -> tuple[np.ndarray, ...] | None:
     distance = np.linalg.norm(probes - point, axis=1)
     away = unit(probes - point)
     onward = orient(problem, probes, away)[0]
-    good = (np.abs(step).max(axis=1) < HOP / 1e4) & (distance > reach / 4) & (distance < 4 * reach)
+    good = (np.abs(step).max(axis=1) < _LANDED) & (distance > reach / 4) & (distance < 4 * reach)
     # Where a rate is constant, as beyond a jump it may be, the step is zero with no root near.
     good &= np.abs(residuals / sizes).max(axis=1) < HOP
     # The way back is no way on.

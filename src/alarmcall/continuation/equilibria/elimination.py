@@ -14,7 +14,7 @@ import flint
 import numpy as np
 
 from alarmcall.continuation.equilibria import polynomials as poly
-from alarmcall.continuation.equilibria.linear import linear_critical_values
+from alarmcall.continuation.equilibria.linear import linear_critical_values, solve_linear
 from alarmcall.continuation.equilibria.polynomials import RING, NotRational, Polynomial, Ratio
 from alarmcall.continuation.equilibria.roots import Continuum, Roots
 from alarmcall.continuation.system import System
@@ -66,8 +66,11 @@ _general = lru_cache(maxsize=128)(conditions)
 
 
 def eliminate(system: System, community: Community, settings: np.ndarray) -> list[Roots] | None:
-    """Solve a community at each setting of the varied parameters; None if it is not rational."""
+    """Solve a community at each setting of the varied parameters, if that can be done exactly."""
     general = _general(system, community)
+    # Converting the equations afresh at each setting is slow. A linear community needs none.
+    if general is None and (solved := solve_linear(system, community, settings)):
+        return solved
     found = []
     for setting in settings:
         if general is None:

@@ -25,11 +25,13 @@ from alarmcall.models.communities import Community
 _SHARES = (np.arange(24) + 0.5) / 24
 # A continuum that is within the bounds by less than this share of its size only touches them.
 _TOUCHING = 1e-9
+# A point outside the bounds is dropped, so its distance from them need only be known to this share.
+_SURELY_OUTSIDE = 1e-3
 
 
 def solve_linear(system: System, community: Community, settings: np.ndarray) -> list[Roots] | None:
     """Solve a community at each setting of the varied parameters; None if it is not linear."""
-    if not system.is_linear(community):
+    if not system.is_linear(community, fewest=1):
         return None
     points, inside, doubtful = rounded_solutions(system, community, settings)
     found = []
@@ -60,8 +62,9 @@ def rounded_solutions(
         errors = (np.abs(inverses) @ misses[:, :, None])[:, :, 0]
         margins = np.minimum(states - low, high - states)
         sharp = (errors < SHARP * np.minimum(np.abs(margins), np.abs(states))).all(axis=1)
-        # Outside the bounds three digits are enough, as long as they are sure.
-        outside = (margins < 0).any(axis=1) & (errors < 1e-3 * np.abs(margins)).all(axis=1)
+        outside = (margins < 0).any(axis=1) & (errors < _SURELY_OUTSIDE * np.abs(margins)).all(
+            axis=1
+        )
     return points, (margins > 0).all(axis=1), ~(regular & (sharp | outside))
 
 

@@ -28,8 +28,8 @@ _SHRUNK = 1e-7
 _DAMPING, _LEAST_DAMPING = 1e-3, 1e-14
 # Terms that fall by this factor when the states are halved are ruled by one exponential.
 _SWAMPED = 1e5
-# The three kinds of step: see ``converge``.
-_SHORTENED, _CLIPPED, _DAMPED = range(3)
+# The kinds of step after kind 0, which is shortened as a whole: see ``converge``.
+_CLIPPED, _DAMPED = 1, 2
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from alarmcall.continuation.equilibria.elimination import eliminate
-from alarmcall.continuation.equilibria.linear import solve_linear
 from alarmcall.continuation.equilibria.multistart import search
 from alarmcall.continuation.equilibria.roots import Roots, at
 from alarmcall.continuation.equilibria.starts import destinations
@@ -41,7 +40,7 @@ def survey(
         own = asked[-1:] if once else asked
         if not community.states:
             roots = [Roots(setting[None], exact=True) for setting in own]
-        elif exact := eliminate(system, community, own) or solve_linear(system, community, own):
+        elif exact := eliminate(system, community, own):
             roots = exact
         else:
             if leads is None:
