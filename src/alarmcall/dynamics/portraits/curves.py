@@ -71,8 +71,10 @@ def saddle_curves(flow: Flow, point: np.ndarray, others: np.ndarray) -> Iterator
         return
     values, vectors = np.linalg.eig(matrix)
     size = np.abs(values).max()
-    if np.iscomplexobj(values) or values.prod() > 1e-7 * size**2:
+    if values.imag.any() or values.real.prod() > 1e-7 * size**2:
         return
+    # From NumPy 2.5 on, the arrays are complex even where all the values are real.
+    values, vectors = values.real, vectors.real
     for value, vector in zip(values, vectors.T, strict=True):
         is_along_floor = ((point == flow.system.floors) & (np.abs(vector) < 1e-12)).any()
         if (
