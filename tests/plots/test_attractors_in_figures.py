@@ -16,7 +16,7 @@ from alarmcall.plots.diagram_layers import layers
 from alarmcall.plots.diagram_panel import _smooth
 from alarmcall.plots.diagram_view import close_up, figure_labels, minor_points, view_of
 from alarmcall.plots.palette import SYMBOLS
-from alarmcall.plots.persistence import spans
+from alarmcall.plots.persistence import spans, uncovered
 
 CASES = Path(__file__).parents[1] / "data" / "cases"
 # y invades x at k = 1, and all is stable from there on.
@@ -103,6 +103,13 @@ def test_what_an_interrupted_search_never_reached_is_shaded(with_chaos):
     assert (rest.low, rest.high) == (2.2, 3)
     legend = ac.plots.branches(cut_short).get_legend()
     assert "not simulated" in [text.get_text() for text in legend.texts]
+
+
+def test_growth_without_bound_does_not_veil_the_attractors_beside_it(with_chaos):
+    found = with_chaos.assign(stretch_kind=("stretch", ["chaos", "unbounded"]))
+    (strip,) = [patch for patch in ac.plots.branches(found).patches if patch.get_hatch()]
+    assert strip.get_height() < 0.05
+    assert uncovered(2.55, 4, spans(found)) == [(3, 4)]
 
 
 def test_a_stretch_without_a_stable_equilibrium_is_shaded():

@@ -20,6 +20,7 @@ from alarmcall.plots.diagram_view import (
     view_of,
 )
 from alarmcall.plots.palette import GREY, PALE_GREY, SHADES, Look, Shade
+from alarmcall.plots.persistence import Span, uncovered
 from alarmcall.plots.style import label
 
 EQUILIBRIA: dict[bool, dict[str, Any]] = {
@@ -106,10 +107,7 @@ def _close_up_extent(painting: Painting, panel: Layers) -> np.ndarray:
 
 def _draw_layers(painting: Painting, panel: Layers, ax: Axes, span: Any) -> None:
     looks, points_per_unit = painting.looks, 72 * ax.bbox.width / ax.figure.dpi / np.ptp(span)
-    for each in painting.view.spans:
-        if each.kind in SHADES:
-            # Up to where something else was seen, so that no doubtful value is left white.
-            ax.axvspan(each.below, each.above, linewidth=0, zorder=0, **shading(SHADES[each.kind]))
+    _draw_shades(painting.view.spans, ax)
     _draw_equilibria(panel, looks, ax)
     _draw_cycles(panel, looks, ax)
     _draw_bands(panel, looks, ax)
@@ -123,6 +121,19 @@ def _draw_layers(painting: Painting, panel: Layers, ax: Axes, span: Any) -> None
         # Wider dots are paler, and so add no more ink.
         dots["alpha"] = (_DOT_WIDTHS[0] / width) ** 0.5
         ax.plot(cloud.x, cloud.y, "_", color=colour, zorder=3.2, rasterized=True, **dots)
+
+
+def _draw_shades(spans: list[Span], ax: Axes) -> None:
+    """Shade up to where something else was seen, so that no doubtful value is left white."""
+    for span in (each for each in spans if each.kind in SHADES):
+        style = {"linewidth": 0, "zorder": 0} | shading(SHADES[span.kind])
+        parts = [(span.below, span.above)]
+        if span.kind == "unbounded":
+            # Beside an attractor it is only the fate of some starts, and must not veil the rest.
+            ax.axvspan(span.below, span.above, ymax=_MARGIN / 2, **style)
+            parts = uncovered(span.below, span.above, spans)
+        for low, high in parts:
+            ax.axvspan(low, high, **style)
 
 
 def _mark(painting: Painting, panel: Layers, ax: Axes) -> list[str]:

@@ -149,11 +149,17 @@ def _continues(first: Span, second: Span, touching: float) -> bool:
 def _gaps(result: xr.Dataset, stable: list[Span]) -> list[Span]:
     """Where nothing traced is stable, in a diagram that was not simulated."""
     kind = "nothing" if "family" in result.dims else "no stable equilibrium"
-    reached, end = result.attrs["range"]
-    thinnest, gaps = _THINNEST_GAP * (end - reached), []
-    for low, high in [*sorted((each.low, each.high) for each in stable), (end, end)]:
-        if low - reached > thinnest:
-            gaps.append(Span(kind, "", reached, low, reached, low))
+    gaps = uncovered(*result.attrs["range"], stable)
+    return [Span(kind, "", low, high, low, high) for low, high in gaps]
+
+
+def uncovered(start: float, end: float, found: list[Span]) -> list[tuple[float, float]]:
+    """The parts of an interval in which none of some spans has an attractor."""
+    covered = [(each.below, each.above) for each in found if each.kind not in UNSETTLED]
+    reached, thinnest, gaps = start, _THINNEST_GAP * (end - start), []
+    for low, high in sorted([*covered, (end, end)]):
+        if min(low, end) - reached > thinnest:
+            gaps.append((reached, min(low, end)))
         reached = max(reached, high)
     return gaps
 
