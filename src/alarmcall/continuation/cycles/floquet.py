@@ -29,7 +29,8 @@ _LOST = 0.95
 _NOTHING = -700.0
 
 # Radau's points damp a stiff mode, where Gauss's would carry it on undiminished.
-_RADAU = (np.polynomial.legendre.legroots([0] * (DEGREE - 1) + [-1, 1]) + 1) / 2
+# NumPy 2.5 returns the roots as complex numbers.
+_RADAU = (np.polynomial.legendre.legroots([0] * (DEGREE - 1) + [-1, 1]).real + 1) / 2
 _VALUES, _SLOPES, _AT_GAUSS = basis(_RADAU), slopes(_RADAU), basis(GAUSS)
 _START_AND_MIDDLE, _ENDS_AND_MIDDLE = [0, DEGREE // 2], [0, DEGREE // 2, DEGREE]
 _TANGENTS = slopes(np.array([0.0, 0.5, 1.0]))
