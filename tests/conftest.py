@@ -28,3 +28,9 @@ def engine(request):
     if request.param == "auto07p":
         require_auto()
     return request.param
+
+
+@pytest.fixture(autouse=True)
+def _no_progress_from_a_slow_machine(monkeypatch):
+    """What a command prints must not depend on the clock. Tests of progress name their delay."""
+    monkeypatch.setattr("alarmcall.progress.QUIET_SECONDS", 3600.0)
