@@ -149,7 +149,8 @@ def _continues(first: Span, second: Span, touching: float) -> bool:
 def _gaps(result: xr.Dataset, stable: list[Span]) -> list[Span]:
     """Where nothing traced is stable, in a diagram that was not simulated."""
     kind = "nothing" if "family" in result.dims else "no stable equilibrium"
-    gaps = uncovered(*result.attrs["range"], stable)
+    start, end = result.attrs["range"]
+    gaps = uncovered(start, end, stable)
     return [Span(kind, "", low, high, low, high) for low, high in gaps]
 
 
