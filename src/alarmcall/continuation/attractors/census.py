@@ -16,6 +16,9 @@ from alarmcall.models.totals.total import onto_totals
 # one that lacks some species.
 _MOST_UNSETTLED, _LESS_PATIENCE = 2, 1 / 32
 
+# Neutral equilibria that agree within this share are one point, and no continuum.
+_ONE_POINT = 1e-4
+
 _CONTINUUM = "A continuum of equilibria: the start decides where on it a trajectory stops."
 _NOT_HYPERBOLIC = "It is on the edge of stability, and may attract from one side only."
 _OUTSIDE = "It lies outside the bounds."
@@ -137,7 +140,7 @@ def _merged(group: list[Attractor]) -> Attractor:
         return first
     low = np.min([each.low for each in group], axis=0)
     high = np.max([each.high for each in group], axis=0)
-    if first.kind == "equilibrium" and np.allclose(low, high, rtol=1e-4, atol=0):
+    if first.kind == "equilibrium" and np.allclose(low, high, rtol=_ONE_POINT, atol=0):
         return first
     note = _CONTINUUM if first.kind == "equilibrium" else first.note
     return replace(first, low=low, high=high, period=np.nan, note=note)

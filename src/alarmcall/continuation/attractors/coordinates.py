@@ -25,6 +25,8 @@ _RAREST = -230
 _ABSENT = -320
 # They see no stage as rarer than this, beside the commonest stage of its species.
 _RAREST_STAGE = -60
+# They see one absent species as so much rarer than another that it cannot feed it.
+_RARER = sp.Float(1e-40)
 # A jump in the rates becomes a ramp, as wide as this share of the terms of its condition. The
 # stiff method then slides along a threshold, where the jump itself would make it chatter.
 _RAMP = sp.Rational(1, 10**7)
@@ -69,7 +71,7 @@ def _compiled(model: Model, groups: tuple[tuple[int, ...], ...]) -> Coordinates:
     for group in groups:
         # Another absent species must not feed this one, so here it is rarer still.
         others = {
-            state: density * Choose(signs[states.index(state)] ** 2, 1, sp.Float(1e-40))
+            state: density * Choose(signs[states.index(state)] ** 2, 1, _RARER)
             for state, density in densities.items()
             if states.index(state) not in group
         }

@@ -6,13 +6,19 @@ import numpy as np
 
 from alarmcall.continuation.attractors import irregular, loop, rest
 from alarmcall.continuation.attractors.attractor import Attractor
-from alarmcall.continuation.attractors.flow import Flow, Lap
+from alarmcall.continuation.attractors.flow import FIRST_STEP, Flow, Lap
 from alarmcall.continuation.attractors.landscape import Landscape
 from alarmcall.continuation.attractors.sections import Section, section_of
 from alarmcall.continuation.attractors.shooting import close_cycle
 from alarmcall.models.communities import Community
 
 _RTOL, _FINEST_RTOL = 1e-6, 1e-10
+# The ramp of a jump is narrower than the usual tolerance.
+_FINER_AT_JUMPS = 0.01
+# Steps that stay below this share of the fastest time are closing on a pole.
+_STUCK_STEP = 1e-7
+# No equilibrium is sought for a density below this, which is near the least that the rates see.
+_GONE = 1e-90
 # A lap's attempted steps. The longest takes a fraction of a second, so that Ctrl-C is heard.
 _FIRST_LAP, _LONGEST_LAP, _MOST_LAPS = 500, 256_000, 400
 # A lap has a twin from this length on. It grows no longer once the twin gains this much in it.
@@ -112,8 +118,8 @@ class _Trajectory:
             self.signs,
             steps=self.length,
             until=max(_FOREVER / flow.pace, 10 * last.duration if last else 0),
-            step=last.step if last else 1e-3 / flow.pace,
-            rtol=self.rtol * (0.01 if flow.coordinates.has_jumps else 1),
+            step=last.step if last else FIRST_STEP / flow.pace,
+            rtol=self.rtol * (_FINER_AT_JUMPS if flow.coordinates.has_jumps else 1),
             twins=twins,
             units=units,
         )
@@ -141,13 +147,13 @@ class _Trajectory:
         # At a pole the steps shrink for ever, and so the laps.
         if len(self.laps) > 4 and lap.steps >= _TWIN_LAP:
             is_stuck |= all(
-                each.duration * flow.pace < 1e-7 * each.steps for each in self.laps[-3:]
+                each.duration * flow.pace < _STUCK_STEP * each.steps for each in self.laps[-3:]
             )
         if is_stuck or lap.status in (loop.BLOWN_UP, loop.OUT_OF_TIME):
             before, after = np.abs(flow.outward(np.array([lap.start, lap.end]), self.signs))
             huge = (after > _HUGE * flow.sizes) & ((after > 2 * before) | is_stuck)
             # A state that merely lies far from all that is known comes to rest there.
-            huge &= is_stuck or np.abs(lap.rates) * lap.duration > 1e-3 * flow.units(lap.end)
+            huge &= is_stuck or np.abs(lap.rates) * lap.duration > _STILL * flow.units(lap.end)
             if lap.status == loop.BLOWN_UP:
                 huge = after / flow.sizes >= np.sqrt((after / flow.sizes).max())
         elif self.spent > _EARLIEST_ESCAPE and len(self.laps) >= 4:
@@ -183,7 +189,7 @@ class _Trajectory:
         found = rest.settle(flow, lap.end, self.signs, community, 10 * _STILL)
         if found is None or (found.invaders & self._carried()).any():
             # A species may come to rest far below its usual size.
-            lasting = (self.signs != 0) & (np.abs(flow.outward(lap.end, self.signs)) > 1e-90)
+            lasting = (self.signs != 0) & (np.abs(flow.outward(lap.end, self.signs)) > _GONE)
             wider = flow.community_of(flow.members @ lasting)
             low = rest.settle(flow, lap.end, self.signs, wider, 10 * _STILL)
             found = found if low is None or low.is_neutral else low
@@ -289,7 +295,14 @@ class _Trajectory:
     def _described(self, kind: str, note: str) -> Attractor:
         flow = self.flow
         laps = self.laps[-1:] or [
-            flow.lap(self.point, self.signs, steps=1, until=np.inf, step=1e-9, rtol=_RTOL)
+            flow.lap(
+                self.point,
+                self.signs,
+                steps=1,
+                until=np.inf,
+                step=FIRST_STEP / flow.pace,
+                rtol=_RTOL,
+            )
         ]
         community = flow.community(flow.magnitude(laps[0]), self.signs)
         found = irregular.summary(kind, flow, laps, community)

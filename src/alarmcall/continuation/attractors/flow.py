@@ -19,6 +19,8 @@ from alarmcall.models.communities import Community
 from alarmcall.models.generated.native import NativeFunction
 from alarmcall.progress import step as stage
 
+#: A first step, as a share of the fastest time or of a period. The steps soon find their own size.
+FIRST_STEP = 1e-3
 _MOST_TURNS = 40_000
 # A state has blown up at this many times its usual size.
 _CEILING = 1e30

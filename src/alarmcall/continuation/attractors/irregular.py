@@ -9,10 +9,13 @@ from alarmcall.continuation.attractors.attractor import Attractor
 from alarmcall.continuation.attractors.flow import Flow, Lap
 from alarmcall.continuation.attractors.loop import KIND, POINT, TIME
 from alarmcall.continuation.attractors.sections import Section, safest_point
+from alarmcall.continuation.tolerances import TINY
 from alarmcall.models.communities import Community
 
 # In chaos, the greatest values of two laps agree within this share of each state's range.
 _STEADY_CHAOS = 0.25
+# A state that rests while others move still has the error of the integration as its range.
+_RIPPLE = 1e-6
 # On a torus, a twin's distance changes by less than this many powers of e in two laps.
 _BOUNDED_GAIN = 5.0
 # The passages of a torus fill a curve: so many of them fall in so many of 200 bins, and in so
@@ -33,7 +36,7 @@ _MOST_TURNS = 4_000
 
 def foldings(lap: Lap) -> float:
     """By how many powers of e a twin drew away in a lap."""
-    return float(lap.gains[0] + np.log(np.linalg.norm(lap.twins[0]) or 1e-300))
+    return float(lap.gains[0] + np.log(np.linalg.norm(lap.twins[0]) or TINY))
 
 
 def chaos_in(
@@ -45,7 +48,7 @@ def chaos_in(
     before, last = laps[-2:]
     earlier_rate, rate = (foldings(lap) / lap.duration for lap in (before, last))
     own = flow.residents(community)
-    ranges = last.highest - last.lowest + 1e-6 * flow.units(last.highest)
+    ranges = last.highest - last.lowest + _RIPPLE * flow.units(last.highest)
     # Troughs scatter more than peaks, on a scale of logarithms.
     is_steady = [
         (np.abs(lap.highest - last.highest) <= _STEADY_CHAOS * ranges)[own].all()

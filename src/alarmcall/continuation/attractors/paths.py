@@ -3,7 +3,7 @@
 import numpy as np
 
 from alarmcall.continuation.attractors.attractor import Attractor
-from alarmcall.continuation.attractors.flow import Flow
+from alarmcall.continuation.attractors.flow import FIRST_STEP, Flow
 from alarmcall.continuation.attractors.loop import OUT_OF_STEPS
 
 _RTOL = 1e-9
@@ -16,7 +16,7 @@ _FEWEST_POINTS = 300
 def path(flow: Flow, end: Attractor, *, stride: int = 1) -> tuple[np.ndarray, np.ndarray]:
     """Return the times and the points after every ``stride`` steps, over one period if any."""
     signs = flow.signs_of(end.state, end.community)
-    times, points, step = [0.0], [end.point], 1e-3 / flow.pace
+    times, points, step = [0.0], [end.point], FIRST_STEP / flow.pace
     if not len(end.turns):
         return np.array(times), np.array(points)
     until = end.period if np.isfinite(end.period) else np.inf

@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 from alarmcall.continuation.attractors.attractor import Attractor
-from alarmcall.continuation.attractors.flow import Flow, Lap
+from alarmcall.continuation.attractors.flow import FIRST_STEP, Flow, Lap
 from alarmcall.continuation.attractors.loop import KIND, OUT_OF_TIME, POINT, TIME
 from alarmcall.continuation.attractors.sections import clearest, safest_point
-from alarmcall.continuation.tolerances import ROUNDING
+from alarmcall.continuation.tolerances import NEARLY_SINGULAR, ROUNDING
 from alarmcall.models.communities import Community
 
 # The orbit is closed roughly at the first tolerance, which is cheap, and then at the second.
@@ -85,7 +85,7 @@ def close_cycle(
     units = np.where(flow.residents(community), units, np.inf)
     # The point may be a turn. Start just after it, so that the lap holds that turn exactly once.
     point = flow.lap(
-        point, signs, steps=steps, until=period / 97, step=period / 1e3, rtol=_RTOL
+        point, signs, steps=steps, until=period / 97, step=FIRST_STEP * period, rtol=_RTOL
     ).end
     shoot = partial(_shoot, flow, signs, units, steps)
     is_rough = not flow.coordinates.has_jumps
@@ -134,7 +134,7 @@ def _shoot(
         signs,
         steps=steps,
         until=period,
-        step=period / 1e3,
+        step=FIRST_STEP * period,
         rtol=_ROUGH_RTOL if is_rough else _RTOL,
         twins=side * np.eye(flow.size)[own & (monodromy is None)],
         units=units,
@@ -189,7 +189,9 @@ def _newton_step(shot: _Shot, tolerance: float) -> np.ndarray:
     matrix = np.zeros((size + 1, size + 1))
     matrix[:size, :size], matrix[:size, size] = shot.monodromy - np.eye(size), heading
     matrix[size, :size] = heading / length
-    return np.linalg.lstsq(np.nan_to_num(matrix), np.append(-residual, 0.0), rcond=1e-9)[0]
+    return np.linalg.lstsq(np.nan_to_num(matrix), np.append(-residual, 0.0), rcond=NEARLY_SINGULAR)[
+        0
+    ]
 
 
 def _keeps_volume(flow: Flow, shot: _Shot) -> bool:
@@ -242,7 +244,9 @@ def _invasion_rates(flow: Flow, lap: Lap, community: Community, steps: int) -> n
     rates, period, own = flow.growth(lap, community), lap.duration, flow.residents(community)
     for _ in range(300 * any(len(each.states) > 1 for each in community.absent)):
         point, signs = flow.confined(np.where(own, lap.start, lap.end), lap.signs, community)
-        lap = flow.lap(point, signs, steps=steps, until=period, step=period / 1e3, rtol=_RTOL)
+        lap = flow.lap(
+            point, signs, steps=steps, until=period, step=FIRST_STEP * period, rtol=_RTOL
+        )
         rates, before = flow.growth(lap, community), rates
         if np.allclose(rates, before, rtol=0, atol=_NO_GAIN / period, equal_nan=True):
             break

@@ -19,6 +19,7 @@ from alarmcall.continuation.branches.tracing import Traced
 from alarmcall.continuation.cycles.collection import Cycles
 from alarmcall.continuation.cycles.orbits import Orbit
 from alarmcall.continuation.stability import spectrum
+from alarmcall.continuation.tolerances import TINY
 from alarmcall.models.communities import Community
 
 #: Within this share of the range from a special point everything is slow. A trajectory gets fewer
@@ -226,7 +227,7 @@ def state_on(orbit: Orbit) -> np.ndarray:
     """A state on an orbit in which no resident has underflowed to zero."""
     state = orbit.state.copy()
     own = list(orbit.community.states)
-    state[own] = np.where(state[own] == 0, 1e-300, state[own])
+    state[own] = np.where(state[own] == 0, TINY, state[own])
     return state
 
 
