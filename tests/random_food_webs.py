@@ -106,6 +106,8 @@ def settling(web, value, start, tolerance=1e-8):
         run = solve_ivp(rates, (0, duration), logs, "LSODA", rtol=tolerance, atol=tolerance)
         logs, tail = run.y[:, -1], np.exp(run.y[:, run.t >= 0.75 * duration])
         yield np.array([tail.min(axis=1), tail.max(axis=1)])
+        # LSODA's long steps can hold a run on an unstable focus, so one that has stopped is nudged.
+        logs = logs + 1e-3 * (np.ptp(tail, axis=1).max() < 1e-6)
 
 
 def drawn_at(found, value):
