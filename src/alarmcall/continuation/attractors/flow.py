@@ -35,6 +35,8 @@ _GAP, _GAP_AT_JUMPS = 1e-7, 1e-5
 _RARE, _RARE_SHARES = 1e-5, (1e-14, 1e-6)
 # A logarithm that is well below anything rare, and well above the least that the equations see.
 _VANISHING = -150.0
+# Rates that agree this closely differ only by rounding. A ratio changes them by far more.
+_SAME_RATE = 1e-6
 
 _machine_code: list[Callable[[tuple], None]] = []
 
@@ -105,7 +107,7 @@ class Flow:
             rare, tilt = np.where(one | other, _VANISHING, usual), 1.0 * one - other
             with np.errstate(all="ignore"):
                 first, second = (self.rates(rare + side * tilt, signs) for side in (1, -1))
-            if not np.allclose(first, second, rtol=1e-6, atol=1e-6 * self.pace, equal_nan=True):
+            if not np.allclose(first, second, _SAME_RATE, _SAME_RATE * self.pace, equal_nan=True):
                 return True
         return False
 

@@ -36,6 +36,11 @@ BASE, SLOPE, WEIGHT, SIGN, CEILING = range(5)
 #: Rows of ``Lane.sums``. The integral is that of the densities, not of their logarithms.
 LOWEST, HIGHEST, INTEGRAL = range(3)
 
+# An error below this share of the tolerance lengthens the next step no further.
+_LEAST_ERROR = 1e-4
+# The slope within a step is taken over this share of it either way: far above rounding.
+_SLOPE_SHARE = 1e-4
+
 CLOCK = np.dtype(
     [
         *((name, float) for name in ("time", "until", "step", "rtol", "gap", "vanishing")),
@@ -78,7 +83,7 @@ def run_lap(space: Workspace, lane: Lane) -> None:
         h = left if lands else clock["step"]
         error = _attempt(space, lane, h, attempt % _STEPS_BETWEEN_STIFFNESS_CHECKS == 0)
         power = -0.25 if clock["stiff"] else -0.2
-        clock["step"] = h * min(5.0, max(0.1, 0.85 * max(error, 1e-4) ** power))
+        clock["step"] = h * min(5.0, max(0.1, 0.85 * max(error, _LEAST_ERROR) ** power))
         if error > 1:
             if clock["step"] < _SHORTEST_STEP:
                 clock["status"] = UNDEFINED
@@ -173,7 +178,8 @@ def _turning_share(w: np.ndarray, i: int, is_peak: bool) -> float:
     low, high = 0.0, 1.0
     for _ in range(22):
         middle = (low + high) / 2
-        if (interpolate(w, i, middle + 1e-4) > interpolate(w, i, middle - 1e-4)) == is_peak:
+        rises = interpolate(w, i, middle + _SLOPE_SHARE) > interpolate(w, i, middle - _SLOPE_SHARE)
+        if rises == is_peak:
             low = middle
         else:
             high = middle

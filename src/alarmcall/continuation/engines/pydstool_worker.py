@@ -15,6 +15,8 @@ from alarmcall.continuation.engines.pydstool_shim import import_for_tracing
 
 # PyCont sizes its steps by convergence alone, and would cut corners.
 _MIN_COSINE = 0.99
+# PyDSTool's corrector may be rough, in its last move and in the residual: we polish every point.
+_LAST_MOVE, _RESIDUAL = 1e-5, 1e-8
 
 
 def serve() -> None:
@@ -49,7 +51,8 @@ def _trace(pydstool: Any, pycont: Any, job: dict[str, Any]) -> np.ndarray:
     options.userpars[names[-1]] = options.initpoint.pop(names[-1])
     options.StepSize, options.MaxStepSize = job["step"] / 2, job["step"]
     options.MinStepSize, options.MaxNumPoints = job["step"] / 1000, job["count"] + 1
-    options.VarTol, options.FuncTol, options.MaxCorrIters = min(1e-5, job["step"] / 1e3), 1e-8, 6
+    options.VarTol = min(_LAST_MOVE, options.MinStepSize)
+    options.FuncTol, options.MaxCorrIters = _RESIDUAL, 6
     # The caller tells a closed curve from one that only passes near its start.
     options.ClosedCurve = job["count"] + 2
     pycont.newCurve(options)
