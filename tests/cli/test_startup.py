@@ -44,7 +44,9 @@ def test_pydstool_is_started_early_only_if_it_will_trace():
 
 def test_an_interrupt_inside_a_callback_from_c_still_stops_the_command():
     script = (
-        "import ctypes, time; from alarmcall.cli import main, models\n"
+        "import ctypes, signal, time; from alarmcall.cli import main, models\n"
+        # A test runner in the background ignores Ctrl-C, and passes that on.
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "def pressed(): raise KeyboardInterrupt\n"
         "def run(args):\n"
         "    ctypes.CFUNCTYPE(None)(pressed)()\n"
