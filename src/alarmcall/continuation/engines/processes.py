@@ -5,10 +5,11 @@ import os
 import re
 import signal
 import subprocess
-from collections.abc import Mapping, Sequence
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
-from alarmcall.continuation.engines.protocol import hang_message, timeout
+from alarmcall.continuation.engines.protocol import timeout
 from alarmcall.errors import ComputationError
 
 _CAUSE = re.compile(r"\berror: |\bld: |undefined reference")
@@ -18,7 +19,6 @@ def run_program(
     title: str, command: Sequence[str | Path], folder: Path, env: Mapping[str, str] | None = None
 ) -> None:
     """Run a program in ``folder``. Raise ``ComputationError`` if it hangs or fails."""
-    seconds = timeout()
     try:
         process = subprocess.Popen(
             command,
@@ -31,19 +31,45 @@ def run_program(
         )
     except OSError as error:
         raise ComputationError(f"{title} could not be started: {error.strerror}.") from None
-    with process:
-        try:
-            complaint = process.communicate(timeout=seconds)[1]
-        except BaseException as error:
-            # A compiler has children of its own, so the whole group goes.
+
+    def kill() -> None:
+        # A compiler has children of its own, so the whole group goes.
+        if process.returncode is None:
             with contextlib.suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
-            process.wait()
-            if isinstance(error, subprocess.TimeoutExpired):
-                raise ComputationError(hang_message(title)) from None
-            raise
-    if process.returncode:
-        raise ComputationError(death_message(title, process.returncode, complaint))
+
+    with process, watched(title, kill):
+        complaint = process.communicate()[1]
+        if process.returncode:
+            raise ComputationError(death_message(title, process.returncode, complaint))
+
+
+@contextlib.contextmanager
+def watched(title: str, kill: Callable[[], None]) -> Iterator[None]:
+    """Kill a program if the block that waits for it takes too long, fails or is interrupted.
+
+    The timeout of ``subprocess`` sleeps between looks, for a quarter of a usual run of AUTO.
+    """
+    expired = threading.Event()
+
+    def expire() -> None:
+        expired.set()
+        kill()
+
+    watchdog = threading.Timer(timeout(), expire)
+    try:
+        watchdog.start()
+        yield
+    except BaseException as error:
+        kill()
+        if expired.is_set() and isinstance(error, ComputationError):
+            raise ComputationError(
+                f"{title} gave no answer in {timeout():g} s, and was stopped. "
+                "Raise ALARMCALL_ENGINE_TIMEOUT, or try the other engine."
+            ) from None
+        raise
+    finally:
+        watchdog.cancel()
 
 
 def death_message(title: str, status: int, complaint: bytes) -> str:

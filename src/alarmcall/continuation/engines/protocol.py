@@ -55,11 +55,3 @@ def timeout() -> float:
     if not 0 < seconds <= 1e6:
         raise InputError(f"ALARMCALL_ENGINE_TIMEOUT must be a number of seconds, not '{text}'.")
     return seconds
-
-
-def hang_message(program: str) -> str:
-    """Say that a program was stopped for taking too long."""
-    return (
-        f"{program} gave no answer in {timeout():g} s, and was stopped. "
-        "Raise ALARMCALL_ENGINE_TIMEOUT, or try the other engine."
-    )

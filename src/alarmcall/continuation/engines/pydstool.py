@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from alarmcall.continuation.engines.processes import death_message
-from alarmcall.continuation.engines.protocol import Run, hang_message, timeout
+from alarmcall.continuation.engines.processes import death_message, watched
+from alarmcall.continuation.engines.protocol import Run
 from alarmcall.errors import ComputationError, InputError
 
 # A plain subprocess, since multiprocessing would import the user's script again.
@@ -85,33 +85,25 @@ class Worker:
     def ask(self, job: dict[str, Any]) -> np.ndarray:
         """Send one request, and wait for its answer."""
         with self._lock:
-            process, expired = self.start(), threading.Event()
-            assert process.stdin and process.stdout
-
-            def expire() -> None:
-                expired.set()
-                process.kill()
-
-            watchdog = threading.Timer(timeout(), expire)
-            watchdog.start()
+            process = self.start()
             try:
-                pickle.dump(job, process.stdin)
-                process.stdin.flush()
-                return pickle.load(process.stdout)
-            except (EOFError, OSError, pickle.UnpicklingError):
-                status = process.wait()
-                self._log.seek(0)
-                message = death_message("PyDSTool", status, self._log.read())
-                self.stop()
-                raise ComputationError(
-                    hang_message("PyDSTool") if expired.is_set() else message
-                ) from None
+                with watched("PyDSTool", process.kill):
+                    return self._exchange(process, job)
             except BaseException:
                 # An answer still on its way would be taken for that of the next request.
                 self.stop()
                 raise
-            finally:
-                watchdog.cancel()
+
+    def _exchange(self, process: subprocess.Popen[bytes], job: dict[str, Any]) -> np.ndarray:
+        assert process.stdin and process.stdout
+        try:
+            pickle.dump(job, process.stdin)
+            process.stdin.flush()
+            return pickle.load(process.stdout)
+        except (EOFError, OSError, pickle.UnpicklingError):
+            status = process.wait()
+            self._log.seek(0)
+            raise ComputationError(death_message("PyDSTool", status, self._log.read())) from None
 
     def stop(self) -> None:
         """End the process, if there is one and it is ours."""
