@@ -44,7 +44,7 @@ class System:
     _equations: dict[Community, Equations] = field(default_factory=dict, init=False, repr=False)
     _degrees: dict[tuple, float] = field(default_factory=dict, init=False, repr=False)
 
-    @property
+    @cached_property
     def size(self) -> int:
         """The number of states."""
         return len(self.model.states)

@@ -22,7 +22,7 @@ _SHRINK, _SHORTEST = 6.0, 3e-8
 # The points asked for at the usual step, and at a shorter one, which should soon grow again.
 _LONG_RUN, _SHORT_RUN = 400, 24
 # Enough steps to cross the margin at a slant.
-_FEW_STEPS = 6
+_FEW_STEPS = 10
 # An engine stops about this near to the side of the box.
 _AT_BOX = 1e-3
 # A dip of the determinant's logarithm by this much, a factor of two, may hide a crossing.

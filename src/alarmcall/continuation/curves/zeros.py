@@ -31,8 +31,7 @@ def find_zeros(curve: Curve, tests: Tests) -> list[Zero]:
     """Locate every change of sign, and each pair of them that hides between two points."""
     if len(curve.points) < 2:
         return []
-    positions, (values, noise) = curve.positions, tests(curve.points, curve.tangents)
-    noise = noise + _measured_noise(curve, tests, values)
+    positions, (values, noise) = curve.positions, _values_and_noise(curve, tests)
     if curve.closed:
         # One more point, so that the seam is a point like any other.
         positions = np.append(positions, positions[-1] + positions[1])
@@ -86,8 +85,8 @@ def by_place(zeros: list[Zero]) -> list[list[Zero]]:
     return [sorted(each, key=lambda zero: (max(zero.error, SHARP), zero.test)) for each in places]
 
 
-def _measured_noise(curve: Curve, tests: Tests, values: np.ndarray) -> np.ndarray:
-    """Measure how much rounding in the points disturbs the tests.
+def _values_and_noise(curve: Curve, tests: Tests) -> tuple[np.ndarray, np.ndarray]:
+    """Evaluate the tests at the curve's points, and measure how much rounding disturbs them.
 
     Each point is pushed off the curve and brought back. It would return to the same place but for
     rounding, so the change in a test is its noise. That matters where a model is nearly
@@ -102,12 +101,15 @@ def _measured_noise(curve: Curve, tests: Tests, values: np.ndarray) -> np.ndarra
     # What the parameter's own rounding changes is noise too.
     again[:, -1] += LAST_DIGIT
     with np.errstate(invalid="ignore"):
-        change = np.abs(tests(again, tangents)[0] - values)
+        both = tests(np.vstack([curve.points, again]), np.vstack([curve.tangents, tangents]))
+        (values, disturbed), (noise, _) = (each.reshape(2, len(again), -1) for each in both)
+        change = np.abs(disturbed - values)
     change[~np.isfinite(change)] = 0.0
     # One sample may be small by luck, so its neighbours count too. Of five the second largest is
     # taken, so that one point on a crossing does not blur the rest.
     windows = (np.arange(len(change)) + np.arange(-2, 3)[:, None]).clip(0, len(change) - 1)
-    return _NOISE_MARGIN * np.maximum(change, np.sort(change[windows], axis=0)[-2])
+    measured = np.maximum(change, np.sort(change[windows], axis=0)[-2])
+    return values, noise + _NOISE_MARGIN * measured
 
 
 def _dips(values: np.ndarray) -> np.ndarray:
