@@ -137,3 +137,45 @@ def test_a_total_does_not_take_a_name_that_is_in_use():
 def test_a_total_with_no_sound_value_is_refused(parameters, initial, message):
     with pytest.raises(InputError, match=message):
         prepare(SIS, parameters, {}, initial)
+
+
+@pytest.mark.parametrize("binding", 10.0 ** np.arange(-6, 13, 2))
+def test_an_enzyme_keeps_both_totals_however_fast_it_binds(binding):
+    model = Model(
+        {
+            "S": "10*C + P - k*S*E",
+            "E": "110*C - k*S*E",
+            "C": "k*S*E - 110*C",
+            "P": "100*C - P",
+        },
+        {"k": binding},
+        initial={"S": 1e-3, "E": 1e-6},
+    )
+    assert find_laws(model, model.values(), {}) == [{0: 1, 2: 1, 3: 1}, {1: 1, 2: 1}]
+
+
+def random_reactions(seed, decades):
+    """Reversible reactions among six states, and what each of them changes."""
+    rng = np.random.default_rng(seed)
+    changes, flows, rates = [], [], {}
+    for n in range(rng.integers(3, 6)):
+        a, b, c = rng.choice(6, 3, replace=False)
+        change = np.zeros(6, int)
+        change[[a, b, c]] = -1, -rng.integers(2), 1
+        rates[f"on{n}"], rates[f"off{n}"] = 10 ** rng.uniform(-decades, decades, 2)
+        changes.append(change)
+        flows.append(f"(on{n}*x{a}*x{b}^{-change[b]} - off{n}*x{c})")
+    equations = {
+        f"x{i}": " + ".join(f"{n}*{flow}" for n, flow in zip(row, flows, strict=True))
+        for i, row in enumerate(np.transpose(changes))
+    }
+    return Model(equations, rates), sp.Matrix(changes)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_every_law_of_random_reactions_is_found(seed):
+    model, changes = random_reactions(seed, decades=6)
+    found = find_laws(model, model.values(), {})
+    laws = sp.Matrix([[law.get(i, 0) for i in range(6)] for law in found])
+    assert laws.rows == laws.rank() == 6 - changes.rank()
+    assert (changes * laws.T).is_zero_matrix

@@ -4,9 +4,11 @@ Weights w are a conservation law if w·f(x) = 0 at every state x. So they are th
 a table of the rates f at random states, however the equations happen to be written.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import lru_cache
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -23,13 +25,15 @@ from alarmcall.models.thresholds.sides import choices, level, with_sides
 Law = dict[int, Any]
 
 # A sum of rates is zero below this share of its terms: some hundreds of rounding errors.
-_BALANCED = 1e-13
+BALANCED = 1e-13
 # Weights come from a decomposition, so they are less exact than the rates are.
 _SAME_WEIGHT = 1e-11
 # In units in which all rates are alike, a weight below this is the rounding of zero.
 _NO_WEIGHT = 1e-8
 # Rates beyond this are left out, as undefined ones are, so that no ratio of two overflows.
-_HUGE = 1e150
+HUGE = 1e150
+# Parameters within this factor of 1 lose no flow in the rounding of another.
+_MILD = 100.0
 # Where in its range a varied parameter is tried. None is a round number, which may be special.
 _PLACES = (0.618034, 0.0137036, 0.271828, 0.981221)
 
@@ -42,14 +46,35 @@ def find_laws(
     Each has as few states as it can, and positive weights if it can. A weight is an expression
     of the parameters where one is found, and else its number at ``values``.
     """
-    settings = [
+    settings = trial_settings(values, ranges)
+    balance = _Balance(model, settings[0])
+    found = [_laws_at(balance, settings[0])]
+    # A slow flow is lost in the rounding of a far faster one. But most laws hold at any speeds, so
+    # they are looked for with milder ones too.
+    if (mild := {name: _milder(x) for name, x in settings[0].items()}) != settings[0]:
+        found.insert(0, _laws_at(_Balance(model, mild), mild))
+    true = [[law for law in laws if all(balance.holds(law, x) for x in settings)] for laws in found]
+    return max(true, key=len)
+
+
+def _milder(value: float) -> float:
+    return value if 1 / _MILD < abs(value) < _MILD else math.copysign(abs(value) ** 0.1, value)
+
+
+def _laws_at(balance: "_Balance", values: Mapping[str, float]) -> list[Law]:
+    null = _null_vectors(balance.table(values, range(len(balance.model.states)))[0])
+    sets = {balance.needed(states, values) for states in _smallest_sets(null)} - {()}
+    return [law for states in sorted(sets) if (law := _law(balance, list(states), values))]
+
+
+def trial_settings(
+    values: Mapping[str, float], ranges: Mapping[str, tuple[float, float]]
+) -> list[dict[str, float]]:
+    """Values of the parameters that stand for the whole of the ranges."""
+    return [
         {**values, **{name: low + place * (high - low) for name, (low, high) in ranges.items()}}
         for place in np.array(_PLACES)
     ]
-    balance = _Balance(model, settings[0])
-    null = _null_vectors(balance.table(settings[0], range(len(model.states)))[0])
-    laws = [_law(balance, states, settings[0]) for states in _smallest_sets(null)]
-    return [law for law in laws if law and all(balance.holds(law, each) for each in settings)]
 
 
 def weights_at(model: Model, weights: Sequence[Any], values: Mapping[str, Any]) -> np.ndarray:
@@ -71,7 +96,7 @@ class _Balance:
     def rates(self, values: Mapping[str, float]) -> list[np.ndarray]:
         """Return the rates and their uncancelled sizes, wherever all of them are defined."""
         both = self.function(*self.states, *map(values.get, self.model.parameters), *self.sides)
-        return np.hsplit(both[(np.abs(both) < _HUGE).all(axis=1)], 2)
+        return np.hsplit(both[(np.abs(both) < HUGE).all(axis=1)], 2)
 
     def table(
         self, values: Mapping[str, float], states: Sequence[int]
@@ -79,9 +104,14 @@ class _Balance:
         """Return some states' rates in units that make them alike, and the unit of each."""
         rates, sizes = (each[:, list(states)] for each in self.rates(values))
         units = np.array([np.median(each[each > 0]) if each.any() else 1.0 for each in sizes.T])
-        units = units.clip(min=1 / _HUGE)
+        units = units.clip(min=1 / HUGE)
         largest = (sizes / units).max(axis=1, keepdims=True)
         return rates / units / np.where(largest > 0, largest, 1.0), units
+
+    def needed(self, states: Sequence[int], values: Mapping[str, float]) -> tuple[int, ...]:
+        """Leave out the states that only the tolerance of a linear program put into a law."""
+        null = _null_vectors(self.table(values, states)[0])
+        return tuple(compress(states, np.abs(null).max(axis=0, initial=0) >= _NO_WEIGHT))
 
     def weights(self, states: Sequence[int], values: Mapping[str, float]) -> np.ndarray | None:
         """Return the weights of the one law among some states, with the first at 1."""
@@ -119,7 +149,7 @@ def _null_vectors(table: np.ndarray) -> np.ndarray:
         # The rates are defined at too few of the states to show anything.
         return np.empty((0, size))
     _, singular, vectors = np.linalg.svd(table, full_matrices=False)
-    return np.asarray(vectors[singular < _BALANCED * np.sqrt(count)])
+    return np.asarray(vectors[singular < BALANCED * np.sqrt(count)])
 
 
 def _smallest_sets(null: np.ndarray) -> list[list[int]]:
