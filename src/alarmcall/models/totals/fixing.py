@@ -20,7 +20,8 @@ from alarmcall.models.language.expressions import signature
 from alarmcall.models.language.from_sympy import as_text
 from alarmcall.models.model import Model, Total
 from alarmcall.models.probes import random_states
-from alarmcall.models.totals.laws import Law, find_laws, weights_at
+from alarmcall.models.totals.frequencies import conserving, find_frequencies
+from alarmcall.models.totals.laws import Law, find_laws, trial_settings, weights_at
 from alarmcall.models.totals.total import can_hold_totals, onto_totals
 
 #: When totals are held: always, or an error; wherever they have values; or only if the caller
@@ -53,6 +54,13 @@ def with_totals(
     known = model.values({name: x for name, x in values.items() if name not in named})
     spans = {own[_folded(model, name)]: x for name, x in ranges.items() if name not in named}
     laws = find_laws(model, known, spans)
+    found = find_frequencies(model, trial_settings(known, spans), set().union(*laws))
+    at_one = [each.states for each in found if named or (each.evident and when != "asked")]
+    if offers := [_offer_at_one(model, x.states) for x in found if x.states not in at_one]:
+        model = model.derive(notes=offers)
+    if at_one:
+        model = conserving(model, at_one)
+        laws = find_laws(model, known, spans)
     if not laws:
         return model
     typical = known | {name: _inside(span) for name, span in spans.items()}
@@ -66,6 +74,11 @@ def with_totals(
 
     asked = {**values, **{name: _inside(span) for name, span in ranges.items()}}
     given = {names[_folded(model, name)]: asked[name] for name in named}
+    varied = {names.get(_folded(model, name)) for name in ranges}
+    unit = [each for each in totals if tuple(np.flatnonzero(each.numbers)) in at_one]
+    for each in unit:
+        if given.setdefault(each.name, 1.0) != 1 or each.name in varied:
+            raise InputError(f"{each.text} stays put only at 1, so {each.name} can only be 1.")
     amounts = {each.name: _amount(model, each, known, given) for each in totals}
     may_go_on = not named and when == "if fixed"
     if open_ones := [each for each in totals if amounts[each.name] is None]:
@@ -74,9 +87,11 @@ def with_totals(
         raise InputError(" ".join(_offer(model, each, lacking=True) for each in open_ones))
 
     fixed = {name: amount or 0.0 for name, amount in amounts.items()}
-    varied = {names.get(_folded(model, name)) for name in ranges}
     notes = [
-        _note(each, fixed[each.name], each.name in given, each.name in varied) for each in totals
+        f"{each.text} stays at 1, as frequencies do, and is held there. Other sums are not shown."
+        if each in unit
+        else _note(each, fixed[each.name], each.name in given, each.name in varied)
+        for each in totals
     ]
     held = _holding(model, totals, typical, fixed, notes)
     if problem := _knife_edge(held, typical | fixed):
@@ -218,6 +233,14 @@ def _offer(model: Model, total: Total, *, lacking: bool = False) -> str:
     return (
         f"{total.text} is conserved, {problem}. Fix it with --set {total.name}=VALUE, or with "
         f"the state to start from, as --initial {first}=VALUE (in Python, parameters= or initial=)."
+    )
+
+
+def _offer_at_one(model: Model, states: Sequence[int]) -> str:
+    return (
+        f"{' + '.join(model.states[i] for i in states)} stays at 1 if it starts there, but is not "
+        "held, so stability includes changes of that sum. If these are frequencies, hold it with "
+        "--set total=1."
     )
 
 
