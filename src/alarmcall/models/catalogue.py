@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from alarmcall.datasets.files import PathLike, read_text
 from alarmcall.datasets.provenance import recipe_of
@@ -85,13 +86,15 @@ def _bounded(model: Model, bounds: Mapping[str, Sequence[float]], densities: boo
 def densities_note(model: Model, listed: Any) -> str:
     """Offer ``--densities`` if some listed states, along the last axis, are below zero.
 
-    It is not offered for a state that has bounds, or for a model that starts below zero.
+    It is not offered for a state that has bounds or is a logarithm, or for a model that starts
+    below zero.
     """
     columns = np.reshape(listed, (-1, len(model.states))).T
     states = [
         state
         for state, column in zip(model.states, columns, strict=True)
         if (column < 0).any() and model.limits(state) == (-math.inf, math.inf)
+        if not _is_logarithm(model, sp.Symbol(state))
     ]
     # Only XPPAUT's models, which ignore case, are unbounded without their author's saying so.
     if not states or not model.ignore_case or min(model.initial.values(), default=0) < 0:
@@ -100,6 +103,12 @@ def densities_note(model: Model, listed: Any) -> str:
         f"Some equilibria have a negative {', '.join(states)}. If the states are densities, add "
         "--densities to leave those out (in Python, load_model(..., densities=True))."
     )
+
+
+def _is_logarithm(model: Model, state: Any) -> bool:
+    """Whether the rates hold a state only inside exponentials."""
+    rates = sp.Tuple(*model.rates)
+    return not rates.xreplace({each: sp.Dummy() for each in rates.atoms(sp.exp)}).has(state)
 
 
 def model_text(model: ModelLike) -> str:

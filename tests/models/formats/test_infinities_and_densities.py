@@ -72,4 +72,5 @@ def test_the_command_offers_densities_only_where_they_would_help(ode, capsys):
     assert "--densities" in output("x'=1-x^2")
     assert "--densities" not in output("x'=1-x^2", "--densities")
     assert "--densities" not in output("x'=1-x")
+    assert "--densities" not in output("u'=0.5-exp(u)")
     assert "--densities" not in output("v'=-60-v\ninit v=-60")
