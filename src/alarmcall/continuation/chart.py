@@ -50,11 +50,11 @@ class Chart:
         with np.errstate(over="ignore"):
             return self.centre + self.scale * np.sinh(y / self.gain)
 
-    def tidied(self, y: np.ndarray) -> np.ndarray:
+    def tidied(self, y: np.ndarray, error: float = _NOUGHT) -> np.ndarray:
         """The same, but a parameter or a signed state that is off zero only by rounding is zero."""
         signed = self.limits[0] < 0
         signed[-self.varied :] = True
-        return self.outward(np.where(signed & (np.abs(y) < _NOUGHT), 0.0, y))
+        return self.outward(np.where(signed & (np.abs(y) < error), 0.0, y))
 
     def stretch(self, y: np.ndarray) -> np.ndarray:
         """dz/dy."""

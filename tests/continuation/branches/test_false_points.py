@@ -59,3 +59,49 @@ def test_a_sharp_corner_is_one_fold_on_one_branch(engine, corner, span):
     result = ac.diagram(model, {"p": span}, engine=engine)
     assert result.attrs["complete"] and result.sizes["branch"] == 1
     assert result.special_parameter.values == pytest.approx([0], abs=1e-5)
+
+
+def test_a_threshold_at_zero_is_zero(engine):
+    # Selection on a diploid locus: the second allele invades where the heterozygote is fitter.
+    model = ac.Model(
+        {"q": "q*(1 - q)*s*(h*(2*q - 1) - q)"}, {"s": 0.2, "h": 0.5}, bounds={"q": (0, 1)}
+    )
+    assert ac.diagram(model, {"h": (-1, 2)}, engine=engine).special_parameter[0] == 0
+
+
+def test_a_branch_that_returns_to_its_first_value_is_not_unbounded(engine):
+    model = ac.Model({"N": "N*(1 - (N/1e9)^0.3)/2 - H"}, {"H": 1})
+    result = ac.diagram(model, {"H": (0, 1e8)}, engine=engine)
+    assert result.attrs["complete"] and not result.branch_unbounded.any()
+    assert result.special_parameter.item() == pytest.approx(1e9 * 1.3 ** (-1 / 0.3) * 0.15 / 1.3)
+
+
+@pytest.mark.parametrize("search", [1e5, 1e7, 1e9])
+def test_a_slow_oscillation_beside_a_fast_rate_is_a_hopf_point(engine, search):
+    # Predators search for prey, and then handle them.
+    model = ac.Model(
+        {"N": "N*(1 - 1000*N) - c*N*S", "S": "1.1*H - c*N*S - m*S", "H": "c*N*S - H - m*H"},
+        {"c": search, "m": 0.05},
+    )
+    result = ac.diagram(model, {"m": (0.01, 0.2)}, engine=engine)
+    assert result.special_kind.values.tolist() == ["hopf", "transcritical"]
+    (N, S, _), m = result.special_density.values[0], result.special_parameter.values[0]
+    c = search
+    jacobian = [[-1000 * N, -c * N, 0], [-c * S, -c * N - m, 1.1], [c * S, c * N, -1 - m]]
+    # With roots ±iω and a third, the determinant is ω² times the trace.
+    square = np.linalg.det(jacobian) / np.trace(jacobian)
+    assert result.special_frequency[0] == pytest.approx(np.sqrt(square), rel=1e-4)
+
+
+def test_crossings_that_rounded_coefficients_part_are_noted_and_not_gaps():
+    # Tilman's (1994) competitors for space, whose best one is lost at D = 0.2.
+    c = [round(0.1 / 0.8 ** (2 * i + 1), 8) for i in range(5)]
+    free = [" - ".join(["1", "D", *(f"p{j}" for j in range(i + 1))]) for i in range(5)]
+    lost = [" + ".join(["0.1", *(f"{c[j]}*p{j}" for j in range(i))]) for i in range(5)]
+    model = ac.Model(
+        {f"p{i}": f"p{i}*({c[i]}*({free[i]}) - ({lost[i]}))" for i in range(5)}, {"D": 0}
+    )
+    result = ac.diagram(model, {"D": (0, 0.3)})
+    assert result.attrs["complete"] and "At D = 0.2 several crossings" in result.attrs["notes"]
+    best = result.isel(point=result.stable).pipe(lambda x: (x.parameter, x.density[:, 0]))
+    assert best[1].values == pytest.approx(np.maximum(0.2 - best[0].values, 0), abs=1e-7)

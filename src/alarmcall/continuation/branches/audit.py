@@ -7,6 +7,7 @@ import numpy as np
 from alarmcall.continuation.branches.atlas import Atlas, Track
 from alarmcall.continuation.branches.branch import Branch
 from alarmcall.continuation.branches.events import Event
+from alarmcall.continuation.branches.special_points import SpecialPoint
 from alarmcall.continuation.chart import make_chart
 from alarmcall.continuation.curves.following import HOP
 from alarmcall.continuation.equilibria.multistart import distinct
@@ -14,6 +15,7 @@ from alarmcall.continuation.equilibria.newton import RootFinder
 from alarmcall.continuation.equilibria.roots import Roots
 from alarmcall.continuation.equilibria.survey import survey
 from alarmcall.continuation.system import System
+from alarmcall.continuation.tolerances import SAME
 from alarmcall.models.communities import Community
 from alarmcall.models.language.functions import Choose
 
@@ -24,6 +26,8 @@ SETTINGS, SETTINGS_IF_EXACT = 21, 11
 _OFFSET = 0.4810324
 # Marks that differ by less than this share are one, since no setting could tell them apart.
 _TOO_CLOSE = 1e-10
+# Crossings within this share of one value may have been merged: a few times the same point.
+_KNOT = 3 * SAME
 # A curve that stalls this near a limit has reached it.
 _AT_LIMIT = 10 * HOP
 # Past the end of a curve, a relative residual above this shows that the equations break off.
@@ -87,8 +91,8 @@ class Audit:
             seeds[community] = np.vstack(points)
         return seeds
 
-    def gaps(self, atlas: Atlas, branches: Sequence[Branch]) -> list[str]:
-        """Say, a sentence each, what is wrong or missing."""
+    def gaps(self, atlas: Atlas, branches: Sequence[Branch], knots: Sequence[float]) -> list[str]:
+        """Say, a sentence each, what is wrong or missing, but for the slivers around ``knots``."""
         gaps = []
         own: dict[Community, list[Branch]] = {each: [] for each in self.roots}
         for branch in branches:
@@ -112,14 +116,18 @@ class Audit:
                     f"{title} no branch could be traced through {len(missing)} of the audit's "
                     f"equilibria, such as {place}."
                 )
-            elif fault := self._miscount(community, own[community]):
+            elif fault := self._miscount(community, own[community], knots):
                 gaps.append(f"{title} {fault}")
         return gaps
 
-    def notes(self) -> list[str]:
-        """Say where there is a continuum at a single value."""
+    def notes(self, knots: Sequence[float]) -> list[str]:
+        """Say where crossings were merged, and where there is a continuum at a single value."""
         (name,) = self.system.ranges
         return [
+            f"At {name} = {knot:.6g} several crossings lie too close together to tell apart. "
+            f"Branches that last for less than {_KNOT:g} of that value may be missing there."
+            for knot in knots
+        ] + [
             f"At {name} = {value:.10g} the equilibria of '{community.name}' form a continuum."
             for community, found in self.roots.items()
             if not self._is_surface(community)
@@ -127,11 +135,25 @@ class Audit:
             if roots.continua
         ]
 
+    def knots(self, specials: Sequence[SpecialPoint]) -> list[float]:
+        """The branch points that stand for several crossings, too close together to tell apart.
+
+        Coefficients that are typed to eight digits make these of a point where many species enter.
+        """
+        values = np.setdiff1d(np.concatenate(list(self.values.values())), self.system.limits[:, -1])
+        knots: list[float] = []
+        for x in (each.point[-1] for each in specials if each.kind == "branch-point"):
+            if _is_beside(values, x) and not _is_beside(knots, x):
+                knots.append(x)
+        return knots
+
     def _is_surface(self, community: Community) -> bool:
         pairs = zip(self.values[community], self.roots[community], strict=True)
         return any(roots.continua and x not in self.system.limits[:, -1] for x, roots in pairs)
 
-    def _miscount(self, community: Community, branches: list[Branch]) -> str:
+    def _miscount(
+        self, community: Community, branches: list[Branch], knots: Sequence[float]
+    ) -> str:
         """The branches must pass each value once for each equilibrium there."""
         (name,) = self.system.ranges
         values, ends = self.values[community], self.system.limits[:, -1].tolist()
@@ -139,7 +161,7 @@ class Audit:
         for branch in branches:
             counts += np.diff(branch.points[:, -1:] > values, axis=0).sum(axis=0)
         for value, roots, passes in zip(values, self.roots[community], counts, strict=True):
-            if value in ends or roots.continua:
+            if value in ends or roots.continua or _is_beside(knots, value):
                 continue
             count = len(roots.points)
             if passes > count and not roots.exact:
@@ -155,6 +177,10 @@ class Audit:
                     f"but the branches hold {passes}."
                 )
         return ""
+
+
+def _is_beside(values: Sequence[float] | np.ndarray, value: float) -> bool:
+    return bool((np.abs(np.subtract(values, value)) < _KNOT * abs(value)).any())
 
 
 def _passes(points: np.ndarray, value: float) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from alarmcall.continuation.curves.edges import Edges
 from alarmcall.continuation.curves.geometry import Curve
 from alarmcall.continuation.curves.zeros import by_place, find_zeros
-from alarmcall.continuation.stability import spectrum
+from alarmcall.continuation.stability import Spectrum, spectrum
 from alarmcall.continuation.system import System
 from alarmcall.continuation.tolerances import FLAT, SAME, SHARP
 from alarmcall.models.communities import Community, Species
@@ -20,6 +20,8 @@ _CLEAR_RISE = 3e-14
 # Rounding splits a double real eigenvalue by its square root. A pair that is complex by this many
 # times the noise is truly so.
 _SPLIT = 1e7
+# So is one whose frequency changes by less than this share over this many times a point's error.
+_STEADY, _ERRORS = 0.01, 30
 # A turn with a zero eigenvalue that is located this well is a true fold, though beside a crossing.
 _TRUE_FOLD = 1e-9
 
@@ -101,9 +103,9 @@ def find_events(system: System, community: Community, curve: Curve) -> list[Even
         modes = [i for i in range(residents) if i + len(community.absent) in smooth]
         turning = np.zeros(len(modes))
         if modes and own > 1:
-            there = spectrum(system, community, point[None])
-            turning = np.abs(there.eigenvalues[0, modes].imag)
-            turning[~(turning > _SPLIT * there.noise[0, modes])] = 0.0
+            aside = max(_ERRORS * best.error, SHARP) * np.outer([-1, 1], best.tangent)
+            around = np.vstack([point, chart.outward(best.point + aside)])
+            turning = _frequencies(spectrum(system, community, around), modes)
         events.append(
             Event(
                 position=best.position,
@@ -119,6 +121,17 @@ def find_events(system: System, community: Community, curve: Curve) -> list[Even
             )
         )
     return events
+
+
+def _frequencies(around: Spectrum, modes: list[int]) -> np.ndarray:
+    """Some modes' frequencies at the first of a few points, or zero where one is only rounding.
+
+    In a stiff model a true one can be as small as what rounding makes of the fastest rate. But it
+    is then the same at the other points, which lie just beyond the error of the first.
+    """
+    turning, noise = np.abs(around.eigenvalues[:, modes].imag), around.noise[0, modes]
+    steady = (np.ptp(turning, axis=0) < _STEADY * turning[0]) & (turning[0] > noise)
+    return np.where(steady | (turning[0] > _SPLIT * noise), turning[0], 0.0)
 
 
 def _is_undefined(

@@ -77,11 +77,12 @@ def trace_diagram(
             raise
         specials, gaps = special_points(atlas), [str(error)]
     branches = cut(system, atlas.tracks, specials)
-    notes += audit.notes()
+    knots = audit.knots(specials)
+    notes += audit.notes(knots)
     notes += singular_ends(system, atlas.tracks, {e for each in specials for e in each.events})
     notes += [singular_note(each.community) for each in branches if _is_singular(system, each)]
     if not gaps:
-        gaps = audit.gaps(atlas, branches)
+        gaps = audit.gaps(atlas, branches, knots)
         for track in atlas.tracks:
             more_gaps, more_notes = loose_ends(system, track)
             gaps, notes = gaps + more_gaps, notes + more_notes

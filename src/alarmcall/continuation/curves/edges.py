@@ -6,6 +6,7 @@ import numpy as np
 
 from alarmcall.continuation.chart import Chart
 from alarmcall.continuation.curves.locating import Zero
+from alarmcall.continuation.tolerances import SHARP
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Edges:
 
     def snapped(self, y: np.ndarray, zeros: list[Zero]) -> np.ndarray:
         """A point in the model's units, exactly on the edges whose tests, the first, are zero."""
-        point = self.chart.tidied(y)
+        point = self.chart.tidied(y, min(3 * zeros[0].error, SHARP))
         for zero in zeros:
             if zero.test < len(self.columns):
                 point[self.columns[zero.test]] = self.values[zero.test]

@@ -124,7 +124,8 @@ def _reaches_asymptote(points: np.ndarray, tangents: np.ndarray, varied: int) ->
 
 def _asymptotic(points: np.ndarray, varied: int) -> bool:
     """Whether a curve has long run on at one value of its parameters, as it may until overflow."""
-    recent = points[np.abs(points - points[-1])[:, -varied:].max(axis=1) < FLAT]
+    level = np.abs(points - points[-1])[::-1, -varied:].max(axis=1) < FLAT
+    recent = points[-np.append(level, False).argmin() :]
     return bool(np.ptp(recent, axis=0).max() > 1)
 
 
