@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import solve_ivp
+from scipy.special import expit
 from scipy.linalg import expm
 
 from alarmcall import IncompleteWarning, Model, load_model, simulate
@@ -204,3 +205,18 @@ def test_an_endless_switch_is_reported():
     spiral = {"x": "2*sign(y - 1) - sign(x - 1)", "y": "-2*sign(x - 1) - sign(y - 1)"}
     with pytest.warns(IncompleteWarning, match=r"stalls at time 0.[45].*, with x = 1, y = 1:"):
         simulate(Model(spiral), until=1000, initial={"x": 2, "y": 1}, step=0.1)
+
+
+def test_a_ratio_dependent_pair_collapses_smoothly_to_nothing():
+    model = Model({"N": "N*(1 - N) - 2.2*N*P/(N + P)", "P": "0.8*N*P/(N + P) - 0.4*P"})
+
+    def logarithmic(_, y):
+        share = expit(y[0] - y[1])
+        return [1 - np.exp(y[0]) - 2.2 * (1 - share), 0.8 * share - 0.4]
+
+    found = simulate(model, until=2000, initial={"N": 0.3, "P": 0.4})
+    times, found = found.time.values, np.column_stack([found.N, found.P])
+    truth = solve_ivp(logarithmic, (0, 2000), np.log([0.3, 0.4]), t_eval=times, rtol=1e-11).y.T
+    alive = truth > np.log(1e-240)
+    assert_allclose(np.log(found[alive]), truth[alive], atol=1e-4)
+    assert not found[-1].any()

@@ -21,6 +21,8 @@ from alarmcall.models.thresholds.sides import averaged
 
 # A run keeps one bit of a 64-bit number for each. Any further threshold traps nothing.
 MAX_THRESHOLDS = 62
+# Below this density, a product of four may underflow.
+_RARE = sp.Rational(1, 10**60)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +77,12 @@ def compile_model(
     shares = tuple(sp.Dummy() for _ in levels)
     means, outputs = _on_thresholds(rates, model.output_expressions, levels, shares)
     for i in range(count):
-        if densities[i] and per_capita(rates[i], states[i]) is not None:
+        if densities[i] and (per_head := per_capita(rates[i], states[i])) is not None:
             species[i] = i
+            if _depends_on_ratios(per_head, states[:count]):
+                # N·P would underflow long before N·P/(N + P) is negligible beside N.
+                rare = states[i] * Choose(states[i], per_head, 0)
+                rates[i] = Choose(states[i] - _RARE, rates[i], rare)
             # An absent species stays absent even where its rate per head is 0/0.
             rates[i] = Choose(states[i], rates[i], 0)
             means[i] = Choose(states[i], means[i], 0)
@@ -103,6 +109,13 @@ def compile_model(
         threshold_count=len(levels),
         flow=compiled_flow,
     )
+
+
+def _depends_on_ratios(rate: Any, states: Sequence[Any]) -> bool:
+    """Whether a rate divides by something that vanishes with the states."""
+    nothing = dict.fromkeys(states, sp.S.Zero)
+    divisors = (each.base for each in rate.atoms(sp.Pow) if each.exp.is_negative)
+    return any(not each.has(Choose) and each.xreplace(nothing) == 0 for each in divisors)
 
 
 def _on_thresholds(
