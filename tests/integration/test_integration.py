@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import solve_ivp
 from scipy.special import expit
 from scipy.linalg import expm
+from scipy.special import expit
 
 from alarmcall import IncompleteWarning, Model, load_model, simulate
 from alarmcall.integration import integrator, kernel, steppers
