@@ -44,7 +44,7 @@ def _triangle(*rows: list[float]) -> np.ndarray:
 
 
 # Dormand and Prince's pair of orders 5 and 4.
-_A = _triangle(
+DOPRI_A = _triangle(
     [],
     [1 / 5],
     [3 / 40, 9 / 40],
@@ -53,8 +53,8 @@ _A = _triangle(
     [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656],
     [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
 )
-_ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
-_WAVE = np.array(
+DOPRI_ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
+DOPRI_WAVE = np.array(
     [
         *(-12715105075 / 11282082432, 0, 87487479700 / 32700410799),
         *(-10690763975 / 1880347072, 701980252875 / 199316789632),
@@ -120,14 +120,14 @@ def explicit_step(space: Workspace, h: float) -> None:
         for i in range(w.shape[1]):
             total = 0.0
             for earlier in range(stage):
-                total += _A[stage, earlier] * w[earlier, i]
+                total += DOPRI_A[stage, earlier] * w[earlier, i]
             w[NEW, i] = w[STATE, i] + h * total
         evaluate(space, NEW, stage)
     for i in range(w.shape[1]):
         error = wave = 0.0
         for stage in range(7):
-            error += _ERROR[stage] * w[stage, i]
-            wave += _WAVE[stage] * w[stage, i]
+            error += DOPRI_ERROR[stage] * w[stage, i]
+            wave += DOPRI_WAVE[stage] * w[stage, i]
         change = w[NEW, i] - w[STATE, i]
         w[ERROR, i] = h * error
         w[BEND, i] = h * w[0, i] - change

@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from alarmcall.continuation.attractors.loop import PairStep
+from alarmcall.continuation.attractors.pair_step import pair_step
 from alarmcall.continuation.system import System
 from alarmcall.models.calculus import gross, jacobian, per_capita
 from alarmcall.models.cancellation import without_cancelling
@@ -41,6 +43,7 @@ class Coordinates:
 
     rates: NativeFunction
     jacobian: NativeFunction
+    step: PairStep
     is_log: np.ndarray
     has_jumps: bool
 
@@ -82,11 +85,11 @@ def _compiled(model: Model, groups: tuple[tuple[int, ...], ...]) -> Coordinates:
                 rate = ramped[i].xreplace(densities | others)
                 rates[i] = rate / densities[states[i]]
     variables = [logs[i] if state in densities else state for i, state in enumerate(states)]
-    compiled = native_functions(
-        (rates, jacobian(rates, variables)), variables, (*signs, *parameters)
-    )
+    constants = (*signs, *parameters)
+    compiled = native_functions((rates, jacobian(rates, variables)), variables, constants)
     is_log = np.array([state in densities for state in states])
-    return Coordinates(compiled[0], compiled[1], is_log, has_jumps=ramped != exact)
+    step = pair_step(rates, variables, constants, is_log)
+    return Coordinates(compiled[0], compiled[1], step, is_log, has_jumps=ramped != exact)
 
 
 def _larger(a: Any, b: Any) -> Any:

@@ -82,6 +82,8 @@ class _Trajectory:
     watched: list[Lap] = field(default_factory=list)
     #: The ends at which a rare species with no rate of its own has been given a chance.
     tested: list[Attractor] = field(default_factory=list)
+    #: The latest lap in which a twin drew away, though its last passages repeated.
+    shadowing: Lap | None = None
     community: Community | None = None
     length: int = _FIRST_LAP
     rtol: float = _RTOL
@@ -203,10 +205,15 @@ class _Trajectory:
         if section is not None:
             if (found := land.cycle_near(section, self.signs, community)) is not None:
                 return found
-            # Chaos often shadows a cycle that repels, and to shoot for each would be slow.
             is_wild = bool(self.watched) and irregular.foldings(lap) > _WILD_FOLDINGS
             period = section.period(is_strict=is_wild)
-            if period is not None and (found := self._cycle(lap, section, period)) is not None:
+            # Chaos often shadows a cycle that repels, and to shoot for each would be slow. If it
+            # has just fallen onto one that attracts, one more lap will show that.
+            is_brief = is_wild and period is not None and not section.keeps_to(period)
+            if is_brief and self.laps[-2] is self.shadowing:
+                period = None
+            self.shadowing = lap if is_brief else None
+            if period and not is_brief and (found := self._cycle(lap, section, period)) is not None:
                 return found
             if period is None and (found := land.irregular_near(section, community)) is not None:
                 return found

@@ -264,9 +264,11 @@ class Flow:
     @cached_property
     def _lane(self) -> loop.Lane:
         size = self.size
-        scales = np.zeros((5, size))
+        scales = np.zeros((6, size))
+        scales[loop.FLOOR] = self.floors
         scales[loop.BASE], scales[loop.SLOPE] = self._base, self._slope
         return loop.Lane(
+            pair_step=self.coordinates.step,
             clock=np.zeros(1, loop.CLOCK),
             runners=np.zeros((size + 1, 4, size)),
             gains=np.zeros(size + 1),

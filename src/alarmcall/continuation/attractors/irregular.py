@@ -126,7 +126,7 @@ def summary(kind: str, flow: Flow, laps: Sequence[Lap], community: Community) ->
 def is_on(section: Section, attractor: Attractor) -> bool:
     """Whether a lap's latest passages lie among those of a known chaotic attractor or torus."""
     count, tolerance = 20, 0.05 if attractor.kind == "chaos" else 0.02
-    if len(section.times) < 2 * count:
+    if len(section.times) < count:
         return False
     gaps = section.distances(attractor.turns, count)
     return bool((gaps < tolerance * section.spread).mean() >= 0.8)

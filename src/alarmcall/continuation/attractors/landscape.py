@@ -115,6 +115,8 @@ class Landscape:
             last = int((section.times > section.times[-1] - 1.9 * each.period).sum())
             if last < 2 or not self._has_signs(each, signs):
                 continue
+            # Chaos comes very near to a cycle that repels, but does not stay for half a lap.
+            last = max(last, len(section.times) // 2 * each.repels)
             gap = section.distances(each.turns, last).max() / (_ON_CYCLE if each.repels else near)
             if gap < least:
                 nearest, least = each, gap

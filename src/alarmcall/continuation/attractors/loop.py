@@ -5,21 +5,24 @@ the flow, free of the noise of choosing steps (Bock's internal numerical differe
 twin gives the Lyapunov exponent, and one for each state gives a cycle's multipliers.
 """
 
+from collections.abc import Callable
 from math import exp, isfinite, log, sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from alarmcall.integration.steppers import (
+    BEND,
     ERROR,
     HELD,
     NEW,
     RAW,
     SCALE,
     STATE,
+    TWIST,
+    WAVE,
     Workspace,
     evaluate,
-    explicit_step,
     fastest_rate,
     interpolate,
     scaled_jacobian,
@@ -32,14 +35,17 @@ OUT_OF_STEPS, OUT_OF_TIME, BLOWN_UP, UNDEFINED, VANISHING = range(5)
 TIME, KIND, SHARPNESS, POINT = range(4)
 #: Rows of ``Lane.scales``. An error is judged against BASE + SLOPE·|coordinate|, and a twin's
 #: distance with WEIGHT. SIGN is that of a density which is a logarithm, and else 0.
-BASE, SLOPE, WEIGHT, SIGN, CEILING = range(5)
+BASE, SLOPE, WEIGHT, SIGN, CEILING, FLOOR = range(6)
 #: Rows of ``Lane.sums``. The integral is that of the densities, not of their logarithms.
 LOWEST, HIGHEST, INTEGRAL = range(3)
+#: ``step(runner, twin, constants, scales, work, h)``, with arrays as addresses. It fills in both
+#: runners' ends, leaves the first one's interpolant in ``work``, and returns the worst error.
+PairStep = Callable[[int, int, int, int, int, float], float]
 
 # An error below this share of the tolerance lengthens the next step no further.
 _LEAST_ERROR = 1e-4
-# The slope within a step is taken over this share of it either way: far above rounding.
-_SLOPE_SHARE = 1e-4
+# A turn is located to this share of its step.
+_TURN_SHARE = 1e-7
 
 CLOCK = np.dtype(
     [
@@ -61,6 +67,7 @@ _SHORTEST_STEP = 1e-200
 class Lane(NamedTuple):
     """All that a lap reads and writes. Runner 0 is the trajectory, and the rest are its twins."""
 
+    pair_step: PairStep
     clock: np.ndarray
     #: By runner: the point, its rates, and the same two at the end of the step being tried.
     runners: np.ndarray
@@ -112,28 +119,50 @@ def _attempt(space: Workspace, lane: Lane, h: float, checks_stiffness: bool) -> 
 
     The trajectory goes last, so that the workspace is left with its interpolant.
     """
-    w, clock, worst = space.work, lane.clock[0], 0.0
-    for runner in range(clock["runners"] - 1, -1, -1):
-        for i in range(w.shape[1]):
-            value, rate = lane.runners[runner, 0, i], lane.runners[runner, 1, i]
-            held = value <= space.floors[i] and rate <= 0
-            w[STATE, i], w[0, i], w[HELD, i] = value, 0.0 if held else rate, 1.0 if held else 0.0
-            w[SCALE, i] = lane.scales[BASE, i] + lane.scales[SLOPE, i] * abs(value)
-        if checks_stiffness or clock["stiff"]:
-            scaled_jacobian(space)
-        if checks_stiffness and runner == clock["runners"] - 1:
-            clock["stiff"] = h * fastest_rate(space) > (1.0 if clock["stiff"] else 2.0)
-        if clock["stiff"]:
-            stiff_step(space, h)
-        else:
-            explicit_step(space, h)
-        for i in range(w.shape[1]):
-            if not isfinite(w[ERROR, i] + w[NEW, i] + w[RAW, i]):
-                return np.inf
-            worst = max(worst, abs(w[ERROR, i]) / w[SCALE, i])
-            lane.runners[runner, 2, i] = max(w[NEW, i], space.floors[i])
-            lane.runners[runner, 3, i] = w[RAW, i]
+    clock, runners, worst = lane.clock[0], lane.runners, 0.0
+    last = clock["runners"] - 1
+    if checks_stiffness:
+        _linearise(space, lane, last)
+        clock["stiff"] = h * fastest_rate(space) > (1.0 if clock["stiff"] else 2.0)
+    if clock["stiff"]:
+        for runner in range(last, -1, -1):
+            worst = max(worst, _stiff_attempt(space, lane, runner, h))
+        return worst / clock["rtol"]
+    for runner in range(last - last % 2, -1, -2):
+        error = lane.pair_step(
+            runners[runner].ctypes.data,
+            runners[min(runner + 1, last)].ctypes.data,
+            space.constants.ctypes.data,
+            lane.scales.ctypes.data,
+            space.work.ctypes.data,
+            h,
+        )
+        worst = max(worst, error)
     return worst / clock["rtol"]
+
+
+def _linearise(space: Workspace, lane: Lane, runner: int) -> None:
+    """Put a runner into the workspace, with its Jacobian."""
+    w = space.work
+    for i in range(w.shape[1]):
+        value, rate = lane.runners[runner, 0, i], lane.runners[runner, 1, i]
+        held = value <= space.floors[i] and rate <= 0
+        w[STATE, i], w[0, i], w[HELD, i] = value, 0.0 if held else rate, 1.0 if held else 0.0
+        w[SCALE, i] = lane.scales[BASE, i] + lane.scales[SLOPE, i] * abs(value)
+    scaled_jacobian(space)
+
+
+def _stiff_attempt(space: Workspace, lane: Lane, runner: int, h: float) -> float:
+    w, worst = space.work, 0.0
+    _linearise(space, lane, runner)
+    stiff_step(space, h)
+    for i in range(w.shape[1]):
+        if not isfinite(w[ERROR, i] + w[NEW, i] + w[RAW, i]):
+            return np.inf
+        worst = max(worst, abs(w[ERROR, i]) / w[SCALE, i])
+        lane.runners[runner, 2, i] = max(w[NEW, i], space.floors[i])
+        lane.runners[runner, 3, i] = w[RAW, i]
+    return worst
 
 
 def _watch(space: Workspace, lane: Lane, clock: Any, h: float) -> None:
@@ -174,16 +203,21 @@ def _count_vanishing(lane: Lane, clock: Any) -> int:
 
 
 def _turning_share(w: np.ndarray, i: int, is_peak: bool) -> float:
-    """Find by bisection the share of the step at which a state's interpolant turns."""
-    low, high = 0.0, 1.0
-    for _ in range(22):
-        middle = (low + high) / 2
-        rises = interpolate(w, i, middle + _SLOPE_SHARE) > interpolate(w, i, middle - _SLOPE_SHARE)
-        if rises == is_peak:
-            low = middle
-        else:
-            high = middle
-    return (low + high) / 2
+    """Find the share of the step at which a state's interpolant turns, by Newton or bisection."""
+    bend, twist, wave = w[BEND, i], w[TWIST, i], w[WAVE, i]
+    # The interpolant's slope is a cubic.
+    a, b = w[NEW, i] - w[STATE, i] + bend, 2 * (twist + wave - bend)
+    c, d = -3 * (twist + 2 * wave), 4 * wave
+    low, high, share = 0.0, 1.0, 0.5
+    for _ in range(30):
+        slope = a + share * (b + share * (c + share * d))
+        low, high = (share, high) if (slope > 0) == is_peak else (low, share)
+        before, share = share, share - slope / (b + share * (2 * c + share * 3 * d))
+        if not low <= share <= high:
+            share = (low + high) / 2
+        if abs(share - before) < _TURN_SHARE:
+            break
+    return share
 
 
 def _accept(space: Workspace, lane: Lane) -> None:

@@ -59,6 +59,13 @@ class Section:
         is_best = is_near & (gaps <= max(3 * gaps[is_near].min(), _AS_GOOD))
         return float(ages[lags[is_best.argmax()]])
 
+    def keeps_to(self, period: float) -> bool:
+        """Whether all the later half of the passages repeat those of a period before."""
+        lag = int(np.abs(self.times[-1] - self.times[::-1] - period).argmin())
+        points = self.scaled(self.points)
+        gaps = np.abs(points[lag:] - points[:-lag])[-(len(points) // 2) :]
+        return bool(gaps.max() < _AS_GOOD)
+
 
 def section_of(flow: Flow, lap: Lap, community: Community) -> Section | None:
     """Cut a lap where the sharpest turn of its second half lies, if it turns at all."""
