@@ -43,8 +43,11 @@ class Family:
         """The family's orbits at one value of the parameter."""
         place = self.field.place(value)
         distinct = self.orbits[:-1] if self.end == "closed" else self.orbits
+        # A value that is exactly at a fold may lie a rounding error beyond the one located.
+        slack = LOCATED * np.abs(self.field.system.limits[:, -1]).max()
         for orbit in distinct:
-            if orbit.parameter == value and orbit.tangent and (orbit.stable or not stable_only):
+            is_here = abs(orbit.parameter - value) <= slack * (orbit.kind == "cycle-fold")
+            if is_here and orbit.tangent and (orbit.stable or not stable_only):
                 yield orbit
         for first, second in pairwise(self.orbits):
             if (first.parameter - value) * (second.parameter - value) >= 0:
