@@ -96,6 +96,17 @@ def test_a_cycle_that_is_wrongly_called_stable_is_a_gap(coarse, monkeypatch):
         diagram(Model(rates, {"m": 0}, bounds=NESTED.bounds), {"m": (-1, 0.5)}, cycles=True)
 
 
+def test_a_stable_cycle_whose_basin_is_smaller_than_every_push_is_no_gap(coarse, monkeypatch):
+    # The cycle of radius 1 attracts only from within 1.1, and that of radius 2 from beyond.
+    growth = {"s": "x^2 + y^2", "g": "(1 - s)*(1.21 - s)*(4 - s)/(1 + s^2)"}
+    rates = {"x": "x*g - w*y", "y": "y*g + w*x"}
+    model = Model(rates, {"w": 1}, definitions=growth, bounds=NESTED.bounds)
+    monkeypatch.setattr(simulated_audit, "_PUSHES", (3.0,))
+    found = diagram(model, {"w": (1, 2)}, cycles=True)
+    assert found.complete and found.orbit_stable.all()
+    assert set(found.orbit_max.values.round(5).flat) == {1, 2}
+
+
 def test_a_heteroclinic_cycle_attracts_above_may_and_leonards_threshold(coarse):
     found = whole("rock-paper-scissors.toml", "beta", 0.5, 2).squeeze("stretch")
     assert found.stretch_kind == "heteroclinic"

@@ -63,11 +63,6 @@ class _Shot:
         error = abs(turned[0, 0] - 1) + _PER_SHEAR * np.abs(turned[0, 1:]).max()
         return multipliers[np.argsort(-np.abs(multipliers))], error
 
-    def is_delicate(self) -> bool:
-        """Whether a multiplier is so near to 1 in size that rough derivatives will not do."""
-        multipliers, error = self.multipliers()
-        return bool((np.abs(np.abs(multipliers) - 1) < _MOST_DOUBT + 3 * error).any())
-
 
 def close_cycle(
     flow: Flow,
@@ -91,9 +86,8 @@ def close_cycle(
     is_rough = not flow.coordinates.has_jumps
     shot = _closed(flow, partial(shoot, is_rough=is_rough), point, period, is_rough=is_rough)
     if shot is not None and is_rough:
-        # The derivatives are known well enough by now, which spares the twins.
-        known = None if shot.is_delicate() else shot.monodromy
-        finer = partial(shoot, is_rough=False, monodromy=known)
+        # The twins run again: in a window of chaos, the rough multipliers may be out by a half.
+        finer = partial(shoot, is_rough=False)
         shot = _closed(flow, finer, shot.lap.start, shot.lap.duration, is_rough=False)
     if shot is None:
         return None
@@ -124,10 +118,9 @@ def _shoot(
     period: float,
     *,
     is_rough: bool,
-    monodromy: np.ndarray | None = None,
     side: int = 1,
 ) -> _Shot:
-    """Run one turn. Unless the monodromy matrix is known, twins on one side measure it."""
+    """Run one turn, with twins on one side to measure the monodromy matrix."""
     own = np.isfinite(units)
     lap = flow.lap(
         point,
@@ -136,13 +129,11 @@ def _shoot(
         until=period,
         step=FIRST_STEP * period,
         rtol=_ROUGH_RTOL if is_rough else _RTOL,
-        twins=side * np.eye(flow.size)[own & (monodromy is None)],
+        twins=side * np.eye(flow.size)[own],
         units=units,
     )
-    if monodromy is None:
-        growth = np.exp(np.minimum(lap.gains, 200))[:, None]
-        monodromy = side * np.nan_to_num(lap.twins[:, own] * growth).T
-    return _Shot(lap, units, monodromy)
+    growth = np.exp(np.minimum(lap.gains, 200))[:, None]
+    return _Shot(lap, units, side * np.nan_to_num(lap.twins[:, own] * growth).T)
 
 
 def _closed(

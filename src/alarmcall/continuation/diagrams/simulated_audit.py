@@ -130,7 +130,8 @@ class SimulatedAudit:
             is_alike = end.kind == "cycle" and end.community is orbit.community
             if is_alike and lies_on(orbit, starts.on(flow, end), end.period):
                 return False
-        return True
+        # In a narrow window of chaos, the basin is smaller than a push or the usual error.
+        return not station.stays_on(orbit)
 
     def _pass_cascades(self) -> None:
         """Simulate just beyond the last doubling that is followed, where chaos should begin.

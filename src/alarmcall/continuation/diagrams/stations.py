@@ -3,7 +3,7 @@
 from bisect import insort
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
@@ -12,11 +12,13 @@ from alarmcall.continuation.attractors import starts
 from alarmcall.continuation.attractors.attractor import Attractor
 from alarmcall.continuation.attractors.census import Census
 from alarmcall.continuation.attractors.fates import BRISK, NO_VALUE, Patience
-from alarmcall.continuation.attractors.flow import Flow
+from alarmcall.continuation.attractors.flow import FIRST_STEP, Flow
+from alarmcall.continuation.attractors.irregular import foldings
 from alarmcall.continuation.attractors.landscape import landscape_of
 from alarmcall.continuation.attractors.shooting import close_cycle
 from alarmcall.continuation.branches.tracing import Traced
 from alarmcall.continuation.cycles.collection import Cycles
+from alarmcall.continuation.cycles.matching import lies_on
 from alarmcall.continuation.cycles.orbits import Orbit
 from alarmcall.continuation.stability import spectrum
 from alarmcall.continuation.tolerances import TINY
@@ -36,6 +38,10 @@ _INTERPOLATED = 1.0
 # An attractor at the next value is the same one if its range has moved by less than this share.
 _ALIKE = 0.2
 _MOST_STEPS_IN_A_TURN = 200_000
+# An exact run has this tolerance, and a lap of it at most so many peaks and troughs.
+_EXACT_RTOL, _MOST_PEAKS = 1e-11, 20_000
+# A cycle that repels fast enough for the least push to leave it gains more in an exact run.
+_NO_GAIN = 0.5
 
 
 @dataclass(eq=False)
@@ -89,6 +95,24 @@ class Station:
             self.start(state_on(orbit))
         else:
             self.census.land.keep(cycle)
+
+    def stays_on(self, orbit: Orbit) -> bool:
+        """Whether a very exact run keeps to an orbit, and neither a twin nor an invader gains."""
+        flow, own = self.flow, self.flow.residents(orbit.community)
+        point, signs = flow.confined(*flow.inward(state_on(orbit)), orbit.community)
+        run = partial(flow.lap, signs=signs, step=FIRST_STEP * orbit.period, rtol=_EXACT_RTOL)
+        lap = run(point, steps=_MOST_STEPS_IN_A_TURN, until=orbit.period)
+        turns = max(1, min(BRISK.steps // lap.steps, _MOST_PEAKS // max(len(lap.turns), 1)))
+        units = np.where(own, flow.units(flow.magnitude(lap)), np.inf)
+        way = np.cos(np.arange(flow.size))[None] * own
+        # In the first lap the twin falls into line.
+        for _ in range(2):
+            span, way = turns * orbit.period, way / np.linalg.norm(way)
+            lap = run(lap.end, steps=2 * BRISK.steps, until=span, twins=way, units=units)
+            way = lap.twins
+        if foldings(lap) > _NO_GAIN or (flow.growth(lap, orbit.community) > 0).any():
+            return False
+        return lies_on(orbit, flow.outward(lap.end, signs), orbit.period)
 
     def watch_longer(self, chaos: Attractor, *, is_crisis: bool) -> bool:
         """Follow chaos for long. Say whether it lasts, and forget it if it does not."""
