@@ -18,6 +18,7 @@ from alarmcall.continuation.attractors.variables import (
     extreme_variables,
     extremes,
 )
+from alarmcall.continuation.complements import narrowed, widened
 from alarmcall.continuation.equilibria.on_thresholds import HeldState, threshold_equilibria
 from alarmcall.continuation.equilibria.survey import generator, survey
 from alarmcall.continuation.labelling import coordinates, stacked, variable
@@ -76,8 +77,8 @@ def attractors(
     ['extinct', 'N']
     """
     count, rng = whole_number(starts, "The number of starts", 0, MAX_STARTS), generator(seed)
-    system = make_system(model, parameters, initial=initial, totals="if fixed")
-    gaps = []
+    given = make_system(model, parameters, initial=initial, totals="if fixed")
+    system, gaps = widened(given), []
     with reporting(progress):
         equilibria = surveyed(system, survey(system, np.empty((1, 0)), rng))
         census = Census(landscape_of(system, np.empty(0), equilibria), THOROUGH, _MOST_EXPLORED)
@@ -96,7 +97,7 @@ def attractors(
     notes = list(system.model.notes)
     if len(census.land.known) > _MOST_EXPLORED:
         notes.append(f"Starts were put beside only {_MOST_EXPLORED} of the equilibria and cycles.")
-    attrs = provenance("attractors", system.recipe() | {"starts": count, "seed": seed}) | {
+    attrs = provenance("attractors", given.recipe() | {"starts": count, "seed": seed}) | {
         "model": system.model.name,
         "method": "searched",
         "starts": census.followed,
@@ -108,7 +109,7 @@ def attractors(
     if gaps:
         message = "The result is incomplete. " + " ".join(gaps)
         warnings.warn(message, IncompleteWarning, stacklevel=2)
-    return xr.Dataset(data, coordinates(system), attrs)
+    return narrowed(xr.Dataset(data, coordinates(system), attrs), system, given)
 
 
 def _on_threshold(flow: Flow, end: Attractor, held: Sequence[HeldState]) -> Attractor:

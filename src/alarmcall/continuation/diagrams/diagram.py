@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from alarmcall.continuation.branches.tracing import Traced, trace_diagram
+from alarmcall.continuation.complements import narrowed, widened
 from alarmcall.continuation.diagrams.on_thresholds import add_threshold_branches
 from alarmcall.continuation.engines.choice import choose_engine
 from alarmcall.continuation.equilibria.survey import generator
@@ -91,8 +92,9 @@ def diagram(
     rng, tracer = generator(seed), choose_engine(engine)
     more_data: dict[str, tuple] = {}
     more_attrs: dict[str, Any] = {"looked_for": _EQUILIBRIA_ONLY * (system.size > 1)}
+    wider = widened(system) if cycles else system
     with reporting(progress):
-        traced = trace_diagram(system, tracer, rng)
+        traced = trace_diagram(wider, tracer, rng)
         if cycles:
             # It brings in numba and scipy, which take longer to load than a plain diagram to trace.
             from alarmcall.continuation.diagrams.with_attractors import with_attractors
@@ -110,7 +112,7 @@ def diagram(
     attrs = provenance("diagram", system.recipe() | choices)
     attrs |= {"model": system.model.name, "varied": name, "range": np.array(span)}
     attrs |= verdict(tracer.name, traced.exact, traced.gaps, traced.notes) | more_attrs
-    result = xr.Dataset(data, coordinates(system), attrs)
+    result = narrowed(xr.Dataset(data, coordinates(wider), attrs), wider, system)
     with reporting(progress):
         return add_threshold_branches(result, system, tracer, rng)
 

@@ -93,7 +93,7 @@ def with_totals(
         else _note(each, fixed[each.name], each.name in given, each.name in varied)
         for each in totals
     ]
-    held = _holding(model, totals, typical, fixed, notes)
+    held = holding(model, totals, typical, fixed, notes)
     if problem := _knife_edge(held, typical | fixed):
         if may_go_on:
             return model.derive(notes=[problem])
@@ -254,7 +254,7 @@ def _note(total: Total, amount: float, is_given: bool, is_varied: bool) -> str:
     )
 
 
-def _holding(
+def holding(
     model: Model,
     totals: list[Total],
     values: Mapping[str, float],

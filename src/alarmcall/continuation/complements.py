@@ -1,0 +1,113 @@
+"""Following what a frequency lacks of 1 as a species of its own.
+
+With x' = x·(1 − x)·g, a cycle may take x within 1e-26 of 1 and back. No step can keep that
+distance: x crosses 1, or stays there for good. So cycles and chaos are sought in a wider system,
+which has 1 − x as one more state, and its logarithm. The result then leaves that state out again.
+"""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import sympy as sp
+import xarray as xr
+
+from alarmcall.continuation.system import System
+from alarmcall.errors import InputError
+from alarmcall.models.calculus import gross, per_capita
+from alarmcall.models.generated.codegen import numpy_function
+from alarmcall.models.model import Total
+from alarmcall.models.probes import random_states
+from alarmcall.models.totals.fixing import holding
+from alarmcall.models.totals.laws import BALANCED, trial_settings
+
+# A longer rate takes too long to divide, unless it is written with the factor 1 − x.
+_MOST_OPERATIONS = 300
+_PROBES = 16
+
+
+def widened(system: System) -> System:
+    """Add the complement of each frequency. A system with none is returned as it is."""
+    model, size = system.model, system.size
+    values = trial_settings(system.values, system.ranges)[0]
+    selections = {i: g for i in range(size) if (g := _selection(system, i, values)) is not None}
+    if not selections:
+        return system
+    # More underscores in a row than any of the model's names has, so that no name is taken.
+    names = [*model.states, *model.parameters, *model.definitions]
+    mark = "_" * max(len(each) for name in names for each in ["", *re.findall("_+", name)]) + "_"
+    equations, bounds, initial = dict(model.equations), dict(model.bounds), dict(model.initial)
+    none = [0] * len(selections)
+    earlier = [
+        replace(each, weights=(*each.weights, *none), numbers=(*each.numbers, *none))
+        for each in model.totals
+    ]
+    totals = []
+    for place, (i, selection) in enumerate(selections.items(), size):
+        name, other = model.states[i], f"not{mark}{model.states[i]}"
+        equations[name] = model.symbols[i] * sp.Symbol(other) * selection
+        equations[other] = -equations[name]
+        bounds[other] = tuple(1 - end for end in model.limits(name)[::-1])
+        initial |= {other: 1 - initial.get(name, 0)} if initial else {}
+        weights = tuple(sp.S(int(k in (i, place))) for k in range(size + len(selections)))
+        totals.append(Total(f"one{mark}{name}", "", weights, tuple(map(float, weights)), None))
+    ones = {each.name: 1.0 for each in totals}
+    try:
+        wide = model.replace(equations=equations, bounds=bounds, initial=initial, outputs={})
+        wide = holding(wide.derive(totals=earlier), totals, values, ones, list(model.notes))
+        wider = System(wide.derive(initial=initial), system.values | ones, system.ranges)
+        return wider if len(wider.species) == len(system.species) + len(totals) else system
+    except InputError:
+        # It has passed a limit on the number of species or states.
+        return system
+
+
+def _selection(system: System, i: int, values: dict[str, float]) -> Any | None:
+    """Return g, if a state's rate is x·(1 − x)·g and other states can turn g round."""
+    model = system.model
+    x, rate = model.symbols[i], model.rates[i]
+    others = set(model.symbols[: system.size]) - {x}
+    if not (system.deflated[i] and model.limits(x.name)[1] >= 1 and rate.free_symbols & others):
+        return None
+    states = random_states(model, values.values(), _PROBES)
+    states[:, i] = 1.0
+    function = numpy_function(model.rates + gross(model.rates), model.symbols)
+    at_one, terms = function(*states.T, *map(values.get, model.parameters))[:, i :: system.size].T
+    if (np.abs(at_one) > BALANCED * terms).any():
+        return None
+    lack, per_head = sp.Dummy(), per_capita(rate, x)
+    assert per_head is not None
+    for is_written in (True, False):
+        found = per_capita(per_head.xreplace({1 - x: lack, x - 1: -lack}), lack)
+        if found is not None:
+            return found.xreplace({lack: 1 - x})
+        if is_written and sp.count_ops(per_head) < _MOST_OPERATIONS:
+            per_head = sp.factor(per_head)
+    return None
+
+
+def narrowed(result: xr.Dataset, wider: System, system: System) -> xr.Dataset:
+    """Leave the complements out of a result, and name its communities as ``system`` does."""
+    if wider is system:
+        return result
+    size, added = system.size, wider.model.states[system.size :]
+    result = result.isel(
+        state=slice(size),
+        species=slice(len(system.species)),
+        extreme=result["extreme_state"].values < size,
+    )
+    plain = {each.states: each.name for each in system.communities}
+    names = {c.name: plain[tuple(i for i in c.states if i < size)] for c in wider.communities}
+
+    def renamed(key: str, text: str) -> str:
+        if key.endswith("community"):
+            return names.get(text, text)
+        if key.endswith("invader"):
+            return " + ".join(each for each in text.split(" + ") if each not in added)
+        return re.sub("'([^']*)'", lambda match: f"'{names.get(match[1], match[1])}'", text)
+
+    for key, each in result.data_vars.items():
+        if each.dtype.kind == "U":
+            result[key] = each.copy(data=np.array([renamed(str(key), x) for x in each.values], str))
+    return result.assign_attrs({key: renamed(key, result.attrs[key]) for key in ("gaps", "notes")})
