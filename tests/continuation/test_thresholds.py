@@ -157,3 +157,21 @@ def test_a_branch_ends_on_a_threshold_beyond_which_the_rate_is_constant(engine, 
     right = np.minimum(result.parameter.values[stable], 1)
     assert_allclose(result.density.values[stable, 0], right, rtol=1e-6)
     assert_allclose(held_spans(result)["N", "N = limit"], [0.1, 1])
+
+
+def test_a_switch_holds_nothing_where_the_predator_is_absent(engine):
+    # The predator eats only the commoner prey, and so keeps both at the 0.6 that it needs.
+    model = ac.Model(
+        {
+            "A": "A*(1 - A/K) - u*A*P",
+            "B": "0.6*B*(1 - B/K) - (1 - u)*B*P",
+            "P": "P*(0.5*u*A + 0.5*(1 - u)*B - 0.3)",
+        },
+        {"K": 2},
+        definitions={"u": "heav(A - B)"},
+    )
+    result = ac.diagram(model, {"K": (0.2, 4)}, engine=engine)
+    assert result.attrs["complete"] and result.special_parameter.values == pytest.approx([0.6] * 3)
+    K, (A, B, P) = result.parameter.values[result.stable], result.density.values[result.stable].T
+    assert K.max() == 4 and pytest.approx(np.minimum(K, 0.6)) == A and pytest.approx(A) == B
+    assert pytest.approx(1.6 * (1 - A / K)) == P

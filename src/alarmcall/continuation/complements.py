@@ -6,7 +6,6 @@ which has 1 − x as one more state, and its logarithm. The result then leaves t
 """
 
 import re
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -38,11 +37,7 @@ def widened(system: System) -> System:
     names = [*model.states, *model.parameters, *model.definitions]
     mark = "_" * max(len(each) for name in names for each in ["", *re.findall("_+", name)]) + "_"
     equations, bounds, initial = dict(model.equations), dict(model.bounds), dict(model.initial)
-    none = [0] * len(selections)
-    earlier = [
-        replace(each, weights=(*each.weights, *none), numbers=(*each.numbers, *none))
-        for each in model.totals
-    ]
+    earlier = [each.padded(len(selections)) for each in model.totals]
     totals = []
     for place, (i, selection) in enumerate(selections.items(), size):
         name, other = model.states[i], f"not{mark}{model.states[i]}"

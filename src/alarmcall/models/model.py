@@ -35,6 +35,11 @@ class Total:
     #: A state that is never absent while the total is not, such as free nutrient or empty space.
     pool: int | None
 
+    def padded(self, count: int) -> "Total":
+        """The same sum in a model with some more states, which it does not hold."""
+        zeros = (0,) * count
+        return Total(self.name, self.text, self.weights + zeros, self.numbers + zeros, self.pool)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:

@@ -6,7 +6,7 @@ time above each threshold as one more unknown, and each level's being zero as on
 it is an ordinary equilibrium of a larger model, which can be solved and traced as any other.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import combinations
 from typing import Any
@@ -60,18 +60,23 @@ class HeldSystem(System):
 
     @cached_property
     def communities(self) -> tuple[Community, ...]:
-        """Leave out those in which a level such as A − B is zero only because both are absent."""
+        """Leave out those in which a threshold can hold nothing.
+
+        A level such as A − B may be zero only because both are absent. Or the rates may not jump,
+        as when the predator that switches is absent.
+        """
         found = System(self.model, self.values, self.ranges).communities
         points = _probes(self)
         rates = numpy_function(self.model.rates[self.free.size :], self.symbols)
 
-        def has_levels(community: Community) -> bool:
+        def can_be_held(community: Community) -> bool:
             columns = [i for i in range(self.size) if i not in community.states]
             there = points.copy()
             there[:, columns] = 0.0
-            return bool((rates(*there.T) != 0).any(axis=0).all())
+            jumps = _slopes(self, self.model.rates, there)[:, :, self.free.size :]
+            return bool((rates(*there.T) != 0).any(axis=0).all() and jumps.any(axis=(0, 1)).all())
 
-        return tuple(filter(has_levels, found))
+        return tuple(filter(can_be_held, found))
 
     def shares(self, whole: np.ndarray) -> np.ndarray:
         """The share of the time that whole points spend above each threshold."""
@@ -218,11 +223,7 @@ def _held(system: System, surfaces: tuple[dict[Any, bool], ...], text: str) -> H
         bounds={**model.bounds, **dict.fromkeys(levels, (1, 2))},
         initial={**model.initial, **dict.fromkeys(levels, 1.5)} if model.initial else {},
     )
-    zeros = (0,) * len(levels)
-    totals = [
-        replace(each, weights=each.weights + zeros, numbers=each.numbers + zeros)
-        for each in model.totals
-    ]
+    totals = [each.padded(len(levels)) for each in model.totals]
     return HeldSystem(larger.derive(totals=totals), system.values, system.ranges, system, text)
 
 
