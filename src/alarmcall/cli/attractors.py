@@ -4,6 +4,7 @@ import argparse
 import math
 from typing import Any
 
+import alarmcall
 from alarmcall.cli import continuation_report as report
 from alarmcall.cli import options, output
 
@@ -23,9 +24,7 @@ def run(args: argparse.Namespace) -> int:
     output.check_outputs(args, args.model)
     model = report.bounded_model(args)
 
-    from alarmcall.continuation.attractors.attractors import attractors
-
-    result = attractors(
+    result = alarmcall.attractors(
         model,
         parameters=parameters,
         initial=initial,
@@ -33,21 +32,15 @@ def run(args: argparse.Namespace) -> int:
         seed=args.seed,
         progress=True,
     )
-    output.deliver(args, result, as_text=_as_text, as_json=_as_json, draw=_draw)
+    output.deliver(args, result, _as_text, _as_json)
     return report.exit_status(result)
 
 
 def attractor_objects(result: Any) -> list[dict[str, Any]]:
     """The JSON object of each attractor of a census, or of a diagram."""
     states, species = result.state.values.tolist(), result.species.values.tolist()
-    columns = {
-        str(name).removeprefix("attractor_"): values.values.tolist()
-        for name, values in result.data_vars.items()
-        if str(name).startswith("attractor_")
-    }
     objects = []
-    for values in zip(*columns.values(), strict=True):
-        row = dict(zip(columns, values, strict=True))
+    for row in output.records(result, "attractor"):
         each = {
             "kind": row["kind"],
             "community": row["community"],
@@ -69,15 +62,8 @@ def attractor_objects(result: Any) -> list[dict[str, Any]]:
 
 
 def _as_json(result: Any) -> dict[str, Any]:
-    return {
-        "model": result.attrs["model"],
-        "complete": bool(result.attrs["complete"]),
-        "method": result.attrs["method"],
-        "starts": result.attrs["starts"],
-        "attractors": attractor_objects(result),
-        "gaps": result.attrs["gaps"].splitlines(),
-        "notes": result.attrs["notes"].splitlines(),
-    }
+    found = {"starts": result.attrs["starts"], "attractors": attractor_objects(result)}
+    return report.trust(result) | found
 
 
 def _as_text(result: Any) -> str:
@@ -91,7 +77,7 @@ def _as_text(result: Any) -> str:
         [
             report.heading(result),
             *(blocks or ["Nothing was found to attract."]),
-            "\n".join(f"Note: {line}" for line in result.attrs["notes"].splitlines()),
+            "\n".join(report.notes(result)),
             verdict,
         ]
     )
@@ -118,9 +104,3 @@ def _paragraph(number: int, each: dict[str, Any]) -> str:
     if each["note"]:
         lines.append(each["note"])
     return "\n   ".join([title, *lines])
-
-
-def _draw(result: Any) -> Any:
-    from alarmcall.plots.census_of_attractors import attractors
-
-    return attractors(result)

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+import alarmcall
 from alarmcall.cli import options, output, startup
 from alarmcall.errors import InputError
 from alarmcall.progress import step
@@ -71,11 +72,10 @@ def saved_result(args: argparse.Namespace, kind: str) -> tuple[Any, Any]:
             )
     output.check_outputs(args, args.model)
 
-    from alarmcall.datasets.netcdf import load
     from alarmcall.datasets.provenance import recipe_of, require_kind
     from alarmcall.models.formats.toml_format import from_toml
 
-    result = load(args.model)
+    result = alarmcall.load(args.model)
     require_kind(result, kind)
     if "selection" in result.attrs or not set(_NEEDED[kind].split()) <= set(result.variables):
         raise InputError(f"'{args.model}' holds only part of a result. Give the whole file.")
@@ -90,9 +90,7 @@ def bounded_model(args: argparse.Namespace) -> Any:
     bounds = options.ranges(args.bound, "--bound", open_ends=True)
 
     with step("reading the model"):
-        from alarmcall.models.catalogue import load_model
-
-        return load_model(args.model, bounds=bounds, densities=args.densities)
+        return alarmcall.load_model(args.model, bounds=bounds, densities=args.densities)
 
 
 def read_inputs(args: argparse.Namespace) -> tuple[Any, dict[str, Any], dict[str, float]]:
@@ -124,25 +122,19 @@ def digits(states: Sequence[str]) -> int:
 
 def heading(result: Any) -> str:
     """Name the model and its fixed parameters."""
-    from alarmcall.datasets.provenance import recipe_of
-
-    values = recipe_of(result)["parameters"]
+    values = alarmcall.recipe_of(result)["parameters"]
     listing = ", ".join(f"{name}={value:.12g}" for name, value in values.items())
     return f"{result.attrs['model']}: {listing}" if listing else str(result.attrs["model"])
 
 
 def trust(result: Any, model: Any = None) -> dict[str, Any]:
     """The JSON keys that say how far a result can be trusted."""
-    from alarmcall.plots.persistence import looked_for
-
     return {
         "model": result.attrs["model"],
-        "engine": result.attrs["engine"],
         "complete": bool(result.attrs["complete"]),
         "method": result.attrs["method"],
         "gaps": result.attrs["gaps"].splitlines(),
         "notes": remarks(result, model),
-        "looked_for": looked_for(result),
     }
 
 

@@ -1,8 +1,8 @@
 """``alarmcall diagram``."""
 
 import argparse
-from typing import Any
 
+import alarmcall
 from alarmcall.cli import continuation_report as report
 from alarmcall.cli import options, output
 
@@ -32,9 +32,17 @@ def run(args: argparse.Namespace) -> int:
     else:
         model, vary, parameters = report.read_inputs(args)
         states = report.chosen_states(args, model)
-        result = _computed(args, model, vary, parameters)
+        result = alarmcall.diagram(
+            model,
+            vary,
+            parameters=parameters,
+            initial=options.initial(args),
+            engine=args.engine,
+            cycles=args.cycles,
+            max_period=args.max_period,
+            seed=args.seed,
+        )
 
-    from alarmcall import plots
     from alarmcall.cli.diagram_json import as_json
     from alarmcall.cli.diagram_table import as_text
     from alarmcall.plots.diagram_view import view_of
@@ -42,26 +50,6 @@ def run(args: argparse.Namespace) -> int:
     view = view_of(result, states, args.stable_only)
     shown = {"states": states, "stable_only": args.stable_only, "log": args.log}
     output.deliver(
-        args,
-        result,
-        as_text=lambda _: as_text(view, model),
-        as_json=lambda _: as_json(view, model),
-        draw=lambda found: plots.diagram(found, **shown),
-        save_html=lambda found, path: plots.save_html(found, path, **shown),
+        args, result, lambda _: as_text(view, model), lambda _: as_json(view, model), **shown
     )
     return report.exit_status(result)
-
-
-def _computed(args: argparse.Namespace, model: Any, vary: Any, parameters: Any) -> Any:
-    from alarmcall.continuation.diagrams.diagram import diagram
-
-    return diagram(
-        model,
-        vary,
-        parameters=parameters,
-        initial=options.initial(args),
-        engine=args.engine,
-        cycles=args.cycles,
-        max_period=args.max_period,
-        seed=args.seed,
-    )

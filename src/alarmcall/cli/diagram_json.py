@@ -6,16 +6,19 @@ from typing import Any
 import numpy as np
 
 from alarmcall.cli import continuation_report as report
+from alarmcall.cli.attractors import attractor_objects
 from alarmcall.datasets.provenance import recipe_of
 from alarmcall.models.gil.known_points import known_points
 from alarmcall.plots.diagram_view import View
-from alarmcall.plots.persistence import Span, doublings, threshold
+from alarmcall.plots.persistence import Span, doublings, looked_for, threshold
 
 
 def as_json(view: View, model: Any) -> dict[str, Any]:
     """The branches, families and points that are shown, with the states that are chosen."""
     result = view.result
     content = report.trust(result, model) | {
+        "engine": result.attrs["engine"],
+        "looked_for": looked_for(result),
         "special_points": special_points(view, model),
         "branches": _branches(view),
         "stretches": [_stretch(span, result.attrs["varied"]) for span in view.spans],
@@ -129,7 +132,6 @@ def _stretch(span: Span, name: str) -> dict[str, Any]:
 def _attractors(view: View) -> list[dict[str, Any]]:
     if "attractor_kind" not in view.result:
         return []
-    from alarmcall.cli.attractors import attractor_objects
 
     objects = attractor_objects(view.result)
     for each in objects:

@@ -14,10 +14,7 @@ from alarmcall.errors import InputError
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("design", metavar="DESIGN.toml", help="which runs to make")
     parser.add_argument("-o", "--output", metavar="CUBE.nc", help="the cube to write or resume")
-    parser.add_argument(
-        "--workers", type=int, metavar="N", help="local processes (default: all cores)"
-    )
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    options.add_workers(parser)
     options.add_repeated(parser, "--reuse", "CUBE.nc", "take shared runs from another cube")
     parser.add_argument(
         "--overwrite", action="store_true", help="replace whatever is at the output"

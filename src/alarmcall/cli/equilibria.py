@@ -5,6 +5,7 @@ import math
 from functools import partial
 from typing import Any
 
+import alarmcall
 from alarmcall.cli import continuation_report as report
 from alarmcall.cli import options, output
 
@@ -29,17 +30,18 @@ def run(args: argparse.Namespace) -> int:
     model = report.bounded_model(args)
     states = report.chosen_states(args, model) or list(model.states)
 
-    from alarmcall.continuation.equilibria.equilibria import equilibria
-
-    result = equilibria(model, parameters=parameters, initial=options.initial(args), seed=args.seed)
-    content = _content(result, model, states, args.stable_only)
-    output.deliver(
-        args, result, as_text=partial(_as_text, content, states), as_json=lambda _: content
+    result = alarmcall.equilibria(
+        model, parameters=parameters, initial=options.initial(args), seed=args.seed
     )
+    content = _content(result, model, states, args.stable_only)
+    output.deliver(args, result, partial(_as_text, content, states), lambda _: content)
     return 0
 
 
 def _content(result: Any, model: Any, states: list[str], stable_only: bool) -> dict[str, Any]:
+    def state(values: Any) -> dict[str, Any]:
+        return report.only(states, report.by_name(result.state, values))
+
     equilibria = []
     for i in range(result.sizes["equilibrium"]):
         if stable_only and result.stability.values[i] != "stable":
@@ -49,7 +51,7 @@ def _content(result: Any, model: Any, states: list[str], stable_only: bool) -> d
         pairs = zip(row.eigenvalue_real.values, row.eigenvalue_imag.values, strict=True)
         equilibria.append(
             {
-                "state": report.only(states, report.by_name(result.state, row.density.values)),
+                "state": state(row.density.values),
                 "stability": row.stability.item(),
                 "community": row.community.item(),
                 "threshold": (row.threshold.item() if "threshold" in row else "") or None,
@@ -61,13 +63,7 @@ def _content(result: Any, model: Any, states: list[str], stable_only: bool) -> d
         {
             "community": community,
             "equation": result.continuum_equation.values[i] or None,
-            "state": report.only(
-                states,
-                report.by_name(
-                    result.state,
-                    result.continuum_density.values[result.continuum_index.values == i],
-                ),
-            ),
+            "state": state(result.continuum_density.values[result.continuum_index.values == i]),
         }
         for i, community in enumerate(result.continuum_community.values)
     ]

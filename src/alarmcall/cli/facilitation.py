@@ -3,6 +3,7 @@
 import argparse
 from typing import Any
 
+import alarmcall
 from alarmcall.cli import continuation_report as report
 from alarmcall.cli import options, output
 
@@ -24,9 +25,7 @@ def run(args: argparse.Namespace) -> int:
     output.check_outputs(args, args.model)
     model = report.bounded_model(args)
 
-    from alarmcall import facilitation, plots
-
-    result = facilitation(
+    result = alarmcall.facilitation(
         model,
         vary,
         parameters=parameters,
@@ -35,21 +34,8 @@ def run(args: argparse.Namespace) -> int:
         seed=args.seed,
         progress=True,
     )
-    output.deliver(
-        args,
-        result,
-        as_text=_as_text,
-        as_json=_as_json,
-        draw=lambda found: plots.facilitation(found),
-    )
+    output.deliver(args, result, _as_text, _as_json)
     return report.exit_status(result)
-
-
-def _records(result: Any, dim: str) -> list[dict[str, Any]]:
-    columns = {
-        k.removeprefix(f"{dim}_"): v.values.tolist() for k, v in result.items() if dim in v.dims
-    }
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def _as_json(result: Any) -> dict[str, Any]:
@@ -73,22 +59,17 @@ def _as_json(result: Any) -> dict[str, Any]:
             "after_invasion": targets(row["after_invasion"], row["invades"]),
             "after_removal": targets(row["after_removal"], row["present"]),
         }
-        for name, row in zip(names, _records(result, "community"), strict=True)
+        for name, row in zip(names, output.records(result, "community"), strict=True)
     ]
-    facilitations = _records(result, "facilitation")
-    return {
-        "model": result.attrs["model"],
-        "complete": bool(result.attrs["complete"]),
-        "method": result.attrs["method"],
-        "gaps": result.attrs["gaps"].splitlines(),
-        "notes": result.attrs["notes"].splitlines(),
+    facilitations = output.records(result, "facilitation")
+    return report.trust(result) | {
         "communities": communities,
         "facilitation": [row | {"enablers": row["enablers"].split(" + ")} for row in facilitations],
         "persists": report.by_name(result.species, result.persists.values),
         "depends": {
             k: result.on.values[row] for k, row in zip(species, result.depends.values, strict=True)
         },
-        "windows": _records(result, "window"),
+        "windows": output.records(result, "window"),
     }
 
 

@@ -16,6 +16,11 @@ def add_model(parser: argparse.ArgumentParser) -> None:
 def add_model_changes(parser: argparse.ArgumentParser) -> None:
     """Add ``--initial`` and ``--densities``, for the verbs that look for equilibria."""
     add_repeated(parser, "--initial", "STATE=VALUE", "a starting state; it fixes conserved totals")
+    add_densities(parser)
+
+
+def add_densities(parser: argparse.ArgumentParser) -> None:
+    """Add ``--densities``."""
     parser.add_argument(
         "--densities", action="store_true", help="let no state be negative (for .ode files)"
     )
@@ -36,6 +41,14 @@ def add_engine(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--engine", metavar="auto07p|pydstool", help="default: AUTO-07p if it is installed"
     )
+
+
+def add_workers(parser: argparse.ArgumentParser) -> None:
+    """Add ``--workers`` and ``--scheduler``, for the verbs that run in other processes."""
+    parser.add_argument(
+        "--workers", type=int, metavar="N", help="local processes (default: all cores)"
+    )
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
 
 
 def add_outputs(parser: argparse.ArgumentParser, *, plot: bool = True) -> None:

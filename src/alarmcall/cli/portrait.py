@@ -3,6 +3,7 @@
 import argparse
 from typing import Any
 
+import alarmcall
 from alarmcall.cli import continuation_report as report
 from alarmcall.cli import options, output
 
@@ -28,12 +29,8 @@ def run(args: argparse.Namespace) -> int:
     output.check_outputs(args, args.model)
     model = report.bounded_model(args)
 
-    from alarmcall import plots, portrait
-
-    result = portrait(model, grid=args.grid, seed=args.seed, progress=True, **settings)
-    output.deliver(
-        args, result, as_text=_as_text, as_json=_as_json, draw=lambda found: plots.portrait(found)
-    )
+    result = alarmcall.portrait(model, grid=args.grid, seed=args.seed, progress=True, **settings)
+    output.deliver(args, result, _as_text, _as_json)
     return report.exit_status(result)
 
 
@@ -45,12 +42,7 @@ def _as_json(result: Any) -> dict[str, Any]:
         return zip(*(result[name].values for name in names), strict=True)
 
     attractors = rows("attractor_kind", "attractor_density", "attractor_period", "share")
-    return {
-        "model": result.attrs["model"],
-        "complete": bool(result.attrs["complete"]),
-        "method": result.attrs["method"],
-        "gaps": result.attrs["gaps"].splitlines(),
-        "notes": result.attrs["notes"].splitlines(),
+    return report.trust(result) | {
         "window": state(result.window.values),
         "equilibria": [
             {"state": state(point), "stability": word}

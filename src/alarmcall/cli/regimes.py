@@ -4,6 +4,7 @@ import argparse
 from functools import partial
 from typing import Any
 
+import alarmcall
 from alarmcall.cli import continuation_report as report
 from alarmcall.cli import options, output
 from alarmcall.errors import InputError
@@ -20,18 +21,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from alarmcall import plots
 
     saved = report.names_a_result(args)
     result, model = report.saved_result(args, "regimes") if saved else _computed(args)
-    output.deliver(
-        args,
-        result,
-        as_text=partial(_as_text, model),
-        as_json=partial(_as_json, model),
-        draw=lambda found: plots.regimes(found),
-        save_html=lambda found, path: plots.save_html(found, path),
-    )
+    output.deliver(args, result, partial(_as_text, model), partial(_as_json, model))
     return report.exit_status(result)
 
 
@@ -42,9 +35,7 @@ def _computed(args: argparse.Namespace) -> tuple[Any, Any]:
         raise InputError(f"--grid takes N or NxM, such as 200x100, not '{args.grid}'.") from None
     model, vary, parameters = report.read_inputs(args)
 
-    from alarmcall.continuation.regimes.regimes import regimes
-
-    result = regimes(
+    result = alarmcall.regimes(
         model,
         vary,
         parameters=parameters,
@@ -58,25 +49,22 @@ def _computed(args: argparse.Namespace) -> tuple[Any, Any]:
 
 
 def _as_json(model: Any, result: Any) -> dict[str, Any]:
-    def place(parameters: Any, densities: Any) -> dict[str, Any]:
+    from alarmcall.plots.persistence import looked_for
+
+    def place(rows: Any, prefix: str = "") -> dict[str, Any]:
         return {
-            "parameters": report.by_name(result.varied, parameters),
-            "state": report.by_name(result.state, densities),
+            "parameters": report.by_name(result.varied, result[f"{prefix}parameter"].values[rows]),
+            "state": report.by_name(result.state, result[f"{prefix}density"].values[rows]),
         }
 
     specials = [
         {key: result[f"special_{key}"].values[i] for key in ("kind", "label", "community")}
-        | place(result.special_parameter.values[i], result.special_density.values[i])
+        | place(i, "special_")
         for i in range(result.sizes["special"])
     ]
     curves = [
         {key: result[f"curve_{key}"].values[i] or None for key in ("kind", "community", "invader")}
-        | place(
-            *(
-                result[name].values[result.point_curve.values == i]
-                for name in ("parameter", "density")
-            )
-        )
+        | place(result.point_curve.values == i)
         for i in range(result.sizes["curve"])
     ]
     index = result.regime_index
@@ -92,7 +80,8 @@ def _as_json(model: Any, result: Any) -> dict[str, Any]:
         name: result[dim].values
         for name, dim in zip(result.varied.values, index.dims[::-1], strict=True)
     }
-    content: dict[str, Any] = {"special_points": specials, "curves": curves, "regimes": regimes}
+    content = {"engine": result.attrs["engine"], "looked_for": looked_for(result)}
+    content |= {"special_points": specials, "curves": curves, "regimes": regimes}
     content["map"] = {"parameters": axes, "regime": index.values}
     return report.trust(result, model) | content
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from alarmcall import progress
 from alarmcall.cli import options
-from alarmcall.cli.output import check_outputs, deliver, table
+from alarmcall.cli.output import check_named_once, check_outputs, deliver, table
 from alarmcall.datasets.files import check_writable
 from alarmcall.errors import InputError
 
@@ -31,8 +31,7 @@ def run(args: argparse.Namespace) -> int:
     check_outputs(args, args.file)
     if args.csv is not None:
         check_writable(args.csv)
-        if Path(args.csv).resolve() in {Path(p).resolve() for p in (args.file, args.output) if p}:
-            raise InputError(f"'{args.csv}' is named twice, and would be overwritten.")
+        check_named_once(args.csv, [args.file, args.output])
     _mention_checkpoint(Path(args.file))
 
     from alarmcall.datasets.description import contents, describe
@@ -52,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
         try:
             if args.csv is not None:
                 _export(result, args.csv, names)
-            deliver(args, result, as_text=as_text, as_json=contents)
+            deliver(args, result, as_text, contents)
         except RuntimeError as error:
             if not str(error).startswith("NetCDF"):
                 raise

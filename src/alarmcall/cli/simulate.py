@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import fields
 from typing import Any
 
+import alarmcall
 from alarmcall.cli import options
 from alarmcall.cli.output import check_outputs, deliver, table
 from alarmcall.errors import InputError, unknown_name
@@ -32,9 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     ):
         options.add_repeated(parser, flag, form, summary)
     options.add_repeated(parser, "--bound", "STATE=LO:HI", "a state may be negative only if LO is")
-    parser.add_argument(
-        "--densities", action="store_true", help="let no state be negative (for .ode files)"
-    )
+    options.add_densities(parser)
     parser.add_argument("--time-column", metavar="COLUMN", help="the column which holds the times")
     parser.add_argument("--interval", metavar="TIME", help="the time between rows, if no column")
     parser.add_argument("--linear", action="store_true", help="join the rows by straight lines")
@@ -71,7 +70,7 @@ def run(args: argparse.Namespace) -> int:
     }
     settings.update(
         parameters=options.assignments(args.set),
-        initial=options.assignments(args.initial, "--initial"),
+        initial=options.initial(args),
         floors=options.assignments(args.floor, "--floor"),
         events=_events(args),
         drive=_drives(args, files),
@@ -80,8 +79,6 @@ def run(args: argparse.Namespace) -> int:
     )
     bounds = options.ranges(args.bound, "--bound", open_ends=True)
 
-    import alarmcall
-    from alarmcall import plots
     from alarmcall.batch.checkpoints import resume_hint
 
     model = alarmcall.load_model(args.model, bounds=bounds or None, densities=args.densities)
@@ -91,10 +88,10 @@ def run(args: argparse.Namespace) -> int:
         with resume_hint(args.output):
             result = alarmcall.sweep(model, over=over, replicates=replicates, **settings)
         args.output = None  # The sweep has saved itself.
-        deliver(args, result, as_text=_means, as_json=_json, draw=lambda cube: plots.sweep(cube))
+        deliver(args, result, _means, _json)
     else:
         result = alarmcall.simulate(model, **settings)
-        deliver(args, result, as_text=_rows, as_json=_json, draw=lambda one: plots.trajectory(one))
+        deliver(args, result, _rows, _json)
     for remark in _likely_slips(result, settings):
         print(remark, file=sys.stderr)
     for name in result.attrs.get("held_at_zero", "").split():
@@ -106,18 +103,16 @@ def run(args: argparse.Namespace) -> int:
 
 def _likely_slips(result: Any, settings: dict[str, Any]) -> Iterator[str]:
     """Point out what is allowed but seldom meant: a forgotten start, or noise that turns a sign."""
-    from alarmcall import load_model
     from alarmcall.dynamics.trajectories.events import places_of
-    from alarmcall.dynamics.trajectories.noise import Noise
 
-    model = load_model(result)
+    model = alarmcall.load_model(result)
     given = {at for name in settings["initial"] for at in places_of(model, name, "--initial")}
     for at, state in enumerate(model.states):
         started = at in given or state in model.initial or f"{state}_initial" in result.dims
         if not started and result[state].size and (result[state] == 0).all():
             yield f"{state} has no initial value, and stayed at 0. Give --initial {state}=VALUE."
     for typed, drive in settings["drive"].items():
-        if isinstance(drive, Noise) and drive.minimum is None:
+        if isinstance(drive, alarmcall.Noise) and drive.minimum is None:
             values = result[name := model.parameter_name(typed)]
             if values.size and values.min() < 0 < values.mean():
                 yield (
@@ -139,7 +134,7 @@ def _levels(name: str, text: str) -> list[float]:
 
 
 def _events(args: argparse.Namespace) -> list[Any]:
-    from alarmcall.dynamics.trajectories.events import Introduction, Removal
+    from alarmcall import Introduction, Removal
 
     events = []
     for flag, items, kind, size, form in (
@@ -157,19 +152,18 @@ def _events(args: argparse.Namespace) -> list[Any]:
 
 
 def _drives(args: argparse.Namespace, files: dict[str, str]) -> dict[str, Any]:
-    from alarmcall.dynamics.trajectories.noise import Noise
 
     drives = _series(args, files)
     for item in args.noise:
         name, _, text = (part.strip() for part in item.partition(":"))
         settings = options.assignments(text.split(",") if text else [], "--noise")
-        for key in settings.keys() - (known := [field.name for field in fields(Noise)]):
+        for key in settings.keys() - (known := [field.name for field in fields(alarmcall.Noise)]):
             raise unknown_name("property of noise", key, known)
         if "sd" not in settings:
             raise InputError(f"--noise needs an sd, as in p:sd=0.5,beta=1, but has '{item}'.")
         if name in drives:
             raise InputError(f"{name} is driven twice. Keep one --noise or --drive.")
-        drives[name] = Noise(**settings)
+        drives[name] = alarmcall.Noise(**settings)
     return drives
 
 

@@ -149,7 +149,7 @@ def run(args: argparse.Namespace) -> int:
 
         data = open_with(args.file, reading)
     result = getattr(stats, args.method.replace("-", "_"))(data, **keywords)
-    deliver(args, result, as_text=stats_report.as_text, as_json=stats_report.as_json, draw=_draw)
+    deliver(args, result, stats_report.as_text, stats_report.as_json)
     for failure in stats_report.failures(result):
         print(f"alarmcall: {failure}", file=sys.stderr)
     return 0 if result.attrs["complete"] else 1
@@ -167,11 +167,3 @@ def _keywords(args: argparse.Namespace) -> dict[str, Any]:
     if "bounds" in given:
         given["bounds"] = options.ranges(given["bounds"], "--bounds")
     return given if args.method == "differences" else {**given, "progress": True}
-
-
-def _draw(result: Any) -> Any:
-    from alarmcall import plots
-
-    if "residual" in result:
-        return plots.diagnostics(result)
-    return getattr(plots, result.attrs["alarmcall_kind"])(result)

@@ -171,7 +171,7 @@ def _has_one_attack_rate(result: xr.Dataset) -> bool:
 
 def _ranges(result: xr.Dataset) -> str:
     names = ("factor", "factor_lower", "factor_upper", "factor_range_from")
-    rows = zip(*(result[name].values.tolist() for name in names), strict=True)
+    rows = list(zip(*(result[name].values.tolist() for name in names), strict=True))
     return "Ranges used\n" + table(["factor", "from", "to", "taken from"], rows, digits=5)
 
 

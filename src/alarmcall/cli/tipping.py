@@ -7,8 +7,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import alarmcall
 from alarmcall.cli import options
-from alarmcall.cli.output import check_outputs, deliver
+from alarmcall.cli.output import check_named_once, check_outputs, deliver
 from alarmcall.datasets.files import atomic_path, check_writable, read_text
 from alarmcall.errors import InputError, unknown_name
 
@@ -27,10 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--fit", metavar="MODEL", help="fit this one-state model in place of Gil's")
     parser.add_argument("--save-model", metavar="FILE.toml", help="write the fitted equation")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
-    parser.add_argument(
-        "--workers", type=int, metavar="N", help="local processes (default: all cores)"
-    )
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    options.add_workers(parser)
     parser.add_argument(
         "--overwrite", action="store_true", help="discard saved runs that other code made"
     )
@@ -48,12 +46,10 @@ def run(args: argparse.Namespace) -> int:
 
     from alarmcall.batch.checkpoints import resume_hint
     from alarmcall.cli import tipping_report
-    from alarmcall.datasets.provenance import recipe_of
-    from alarmcall.tipping_points.tipping import tipping
 
     model = _model(args.model)
     with resume_hint(args.output):
-        result = tipping(
+        result = alarmcall.tipping(
             model,
             vary,
             parameters={name: _value(model, name, text) for name, text in texts.items()},
@@ -66,41 +62,30 @@ def run(args: argparse.Namespace) -> int:
             overwrite=args.overwrite,
             progress=True,
         )
-    if args.save_model and (text := recipe_of(result).get("model_text")):
+    if args.save_model and (text := alarmcall.recipe_of(result).get("model_text")):
         with atomic_path(args.save_model) as scratch:
             scratch.write_text(text, encoding="utf-8")
-    # The result is saved already, before its checkpoint was cleared.
-    rest = argparse.Namespace(**vars(args) | {"output": None})
-    deliver(
-        rest, result, as_text=tipping_report.as_text, as_json=tipping_report.as_json, draw=_draw
-    )
+    args.output = None  # The result is saved already, before its checkpoint was cleared.
+    deliver(args, result, tipping_report.as_text, tipping_report.as_json)
     for gap in result.attrs["gaps"].splitlines():
         print(f"alarmcall: {gap}", file=sys.stderr)
     return 0 if result.attrs["complete"] else 1
 
 
-def _draw(result: Any) -> Any:
-    from alarmcall.plots.tipping_points import tipping
-
-    return tipping(result)
-
-
 def _check_model_path(path: str, others: list[str | None]) -> None:
     if Path(path).suffix.lower() != ".toml":
         raise InputError(f"--save-model writes TOML, so end the name in .toml, not '{path}'.")
-    if Path(path).resolve() in {Path(other).resolve() for other in others if other}:
-        raise InputError(f"'{path}' is named twice, and would be overwritten.")
+    check_named_once(path, others)
     check_writable(path)
 
 
 def _model(given: str) -> Any:
     """Take a built-in model, or run a script and take the variant that it defines."""
     from alarmcall.ibm.schedules import IndividualModel, get_model
-    from alarmcall.models.catalogue import builtin_models
 
     script, name = (given, "") if given.lower().endswith(".py") else given.rpartition(":")[::2]
     if not script.lower().endswith(".py"):
-        if given in builtin_models() or given.lower().endswith((".toml", ".ode")):
+        if given in alarmcall.builtin_models() or given.lower().endswith((".toml", ".ode")):
             raise InputError(
                 f"'{given}' is a model of equations, and tipping is for individual-based ones. "
                 "Use 'alarmcall diagram' to find its folds."

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from alarmcall.cli.output import table
+from alarmcall.cli.output import records, table
 from alarmcall.datasets.provenance import recipe_of
 
 _MEANINGS = {"fold": "fold", "transcritical": "transcritical (rare prey stop growing)"}
@@ -33,7 +33,6 @@ def as_text(result: xr.Dataset) -> str:
 
 def as_json(result: xr.Dataset) -> dict[str, Any]:
     name = result.attrs["varied"]
-    free = [str(key) for key in result.data_vars if str(key).startswith("free_")]
     levels = _some_levels(result, _VALUES_IN_JSON)
     return {
         "model": result.attrs["model"],
@@ -66,9 +65,9 @@ def as_json(result: xr.Dataset) -> dict[str, Any]:
             "growth": levels.growth.values[:, 0],
         },
         "free_runs": [
-            {"parameters": {name: check.free_parameter.item()}}
-            | {key[5:]: check[key].item() for key in free if key != "free_parameter"}
-            for check in _rows(result, "check")
+            {"parameters": {name: check.pop("free_parameter")}}
+            | {key.removeprefix("free_"): value for key, value in check.items()}
+            for check in records(result, "check")
         ],
         "fit": _equation_json(result, levels) if "fit_value" in result else None,
         "burn_in": result.attrs["burn_in"],
