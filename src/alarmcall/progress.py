@@ -10,7 +10,7 @@ import shutil
 import sys
 import threading
 import time
-from collections.abc import Iterable, Iterator, Sized
+from collections.abc import Collection, Iterable, Iterator, Sized
 from contextlib import contextmanager, suppress
 from typing import Any, Self, TypeVar
 
@@ -23,11 +23,15 @@ _SCREEN_SECONDS, _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 8.0, 60.0
 _METER = "{percentage:3.0f}%|{bar:12}| {n_fmt}/{total_fmt}{unit}, {remaining} left"
 
 
-class Step:
-    """A piece of work, open inside ``with``. The names of its methods are those of tqdm."""
+class step:
+    """Name what goes on inside a ``with`` block, such as "compiling the model"."""
 
-    def __init__(self, desc: str, total: float | None, unit: str = "", initial: float = 0) -> None:
-        self.desc, self.total, self.unit, self.postfix = desc, total, unit.strip(), ""
+    def __init__(
+        self, desc: str, total: float | None = None, unit: str = "", initial: float = 0
+    ) -> None:
+        self.desc, self.total, self.unit = desc, total, unit
+        #: Shown in brackets after the count, as the number of workers is.
+        self.remark = ""
         self.n = self.initial = initial
         self.start_t = time.time()
 
@@ -36,10 +40,6 @@ class Step:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.close()
-
-    def close(self) -> None:
-        """Take it off the line."""
         with suppress(ValueError):
             _line.steps.remove(self)
 
@@ -47,17 +47,9 @@ class Step:
         """Count more of the work as done."""
         self.n += count
 
-    def set_postfix_str(self, text: str) -> None:
-        """Add a remark, such as the number of workers."""
-        self.postfix = text
-
     def restart_clock(self) -> None:
         """Estimate the time left from here on, as after a wait in a queue."""
         self.start_t, self.initial = time.time(), self.n
-
-    def write(self, text: str, file: Any = None) -> None:
-        """See ``say``."""
-        say(text)
 
     def text(self, *, meter: bool) -> str:
         """Describe it, with a bar and the time left if ``meter`` is set."""
@@ -80,13 +72,8 @@ class Step:
             count = f"{self.n:.0f}/{self.total:.0f}{unit}"
         else:
             count = f"{self.n:.0f}{unit}" if self.n else ""
-        remark = f"({self.postfix})" if self.postfix else ""
+        remark = f"({self.remark})" if self.remark else ""
         return " ".join(part for part in (self.desc, count.strip(), remark) if part)
-
-
-def step(doing: str, total: float | None = None, unit: str = "") -> Step:
-    """Name what goes on inside a ``with`` block, such as "compiling the model"."""
-    return Step(doing, total, unit)
 
 
 def counted(items: Iterable[Item], doing: str, unit: str = "") -> Iterator[Item]:
@@ -130,63 +117,50 @@ def say(text: str) -> None:
         print(text, file=sys.stderr, flush=True)
 
 
-class _Bar(Step):
-    """A step that asks for reporting itself."""
-
-    def __init__(
-        self, items: Iterable[Any] | None, shown: bool, delay: float | None, leave: bool, **own: Any
-    ) -> None:
-        super().__init__(**own)
-        self._items, self._shown, self._leave = items, shown, leave
-        self._reporting = reporting(shown, delay=delay)
-
-    def __enter__(self) -> Self:
-        if self._shown:
-            super().__enter__()
-        self._reporting.__enter__()
-        return self
-
-    def close(self) -> None:
-        if self not in _line.steps:
-            return
-        super().close()
-        self._reporting.__exit__(None, None, None)
-        if self._leave and not _silenced():
-            say(self.text(meter=True).replace(", 00:00 left", ""))
-
-    def __iter__(self) -> Iterator[Any]:
-        with self:
-            for item in () if self._items is None else self._items:
-                yield item
-                self.update()
-
-
-def progress_bar(
-    items: Iterable[Any] | None = None,
-    *,
-    shown: bool,
-    desc: str = "",
-    total: float | None = None,
-    unit: str = "",
-    initial: float = 0,
-    delay: float | None = None,
-    leave: bool = False,
-    **_: Any,
-) -> Any:
+class progress_bar(step):
     """``reporting`` and a counted step in one: loop over it, or open it with ``with``.
 
     With ``leave``, its last state stays on standard error.
     """
-    if total is None and isinstance(items, Sized):
-        total = len(items)
-    return _Bar(items, shown, delay, leave, desc=desc, total=total, unit=unit, initial=initial)
+
+    def __init__(
+        self,
+        items: Collection[Any] = (),
+        *,
+        shown: bool,
+        desc: str = "",
+        total: float | None = None,
+        unit: str = "",
+        initial: float = 0,
+        delay: float | None = None,
+        leave: bool = False,
+    ) -> None:
+        super().__init__(desc, total or len(items), unit, initial)
+        self._items, self._shown, self._leave = items, shown, leave
+        self._reporting = reporting(shown, delay=delay)
+
+    def __enter__(self) -> Self:
+        self._reporting.__enter__()
+        return super().__enter__() if self._shown else self
+
+    def __exit__(self, *_: object) -> None:
+        super().__exit__()
+        self._reporting.__exit__(None, None, None)
+        if self._shown and self._leave and not _silenced():
+            say(self.text(meter=True).replace(", 00:00 left", ""))
+
+    def __iter__(self) -> Iterator[Any]:
+        with self:
+            for item in self._items:
+                yield item
+                self.update()
 
 
 class _Line:
     """The open steps, and the thread that writes them."""
 
     def __init__(self) -> None:
-        self.steps: list[Step] = []
+        self.steps: list[step] = []
         self.lock = threading.RLock()
         self._stopped: threading.Event | None = None
         self._width = 0

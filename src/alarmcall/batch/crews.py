@@ -85,7 +85,7 @@ class Crew:
             return self._job.make(run_of(number))
 
         def report_workers(count: int) -> None:
-            bar.set_postfix_str(f"workers: {count}" if count else "waiting for workers")
+            bar.remark = f"workers: {count}" if count else "waiting for workers"
 
         if self._cluster:
             size = self._job.record_bytes

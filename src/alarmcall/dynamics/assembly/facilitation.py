@@ -91,7 +91,7 @@ def facilitation(
     ]
     tracer = choose_engine(engine) if varied or engine else None
     found = survey(system, np.empty((1, 0)), generator(seed))
-    with progress_bar(unit=" communities", shown=progress) as bar:
+    with progress_bar(unit="communities", shown=progress) as bar:
         web = build_web(system, found, bar.update)
     names = _names(system, web)
     gaps, exact = _gaps(system, web, names), all(roots.exact for (roots,) in found.values())

@@ -98,9 +98,8 @@ def simulate(
     recorded = _record_times(plan, step, times)
     if len(recorded) * len(system_for(plan).observed) > MAX_VALUES:
         raise InputError(f"The result would hold over {MAX_VALUES:,} values. Record less often.")
-    layout = "{l_bar}{bar}| {elapsed}<{remaining}"
     span = plan.until - plan.start
-    with progress_bar(total=span, shown=progress, bar_format=layout) as bar:
+    with progress_bar(total=span, shown=progress) as bar:
         outcome = carry_out(
             plan, times=recorded, tick=lambda t: bar.update(min(t - plan.start, span) - bar.n)
         )

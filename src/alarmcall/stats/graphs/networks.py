@@ -146,8 +146,8 @@ def _against_rewirings(
         return [measured[name] for name in names]
 
     seeds = np.random.default_rng(seed).integers(2**63, size=rewirings)
-    seeds = progress_bar(seeds, shown=progress, desc="rewiring", unit="network")
-    random = np.array([measure(rewired(graph, seed=each)) for each in seeds])
+    rounds = progress_bar(seeds, shown=progress, desc="rewiring", unit="network")
+    random = np.array([measure(rewired(graph, seed=each)) for each in rounds])
     observed = np.array(measure(graph))
     gaps = np.round(observed - random, 12)
     rarer = np.minimum((gaps >= 0).sum(axis=0), (gaps <= 0).sum(axis=0))
