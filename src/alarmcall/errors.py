@@ -2,7 +2,8 @@
 
 import difflib
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from numbers import Integral, Real
 from typing import Any
 
@@ -34,6 +35,33 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     return InputError(f"Unknown {kind} {shorten(repr(name))}.{hint}{choices}")
 
 
+def known_name(kind: str, name: str, known: Collection[str]) -> str:
+    """Return a name that is among ``known``, or refuse it."""
+    if name not in known:
+        raise unknown_name(kind, name, known)
+    return name
+
+
+@contextmanager
+def reworded(before: str = "", after: str = "") -> Iterator[None]:
+    """Add to the message of any InputError inside: where the fault lies, or what to do."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{before}{error}{after}") from None
+
+
+@contextmanager
+def system_errors(
+    failure: str, advice: str = "", kind: type[AlarmcallError] = InputError
+) -> Iterator[None]:
+    """Turn an OSError inside into one of ours, which gives the system's reason for ``failure``."""
+    try:
+        yield
+    except OSError as error:
+        raise kind(f"{failure}: {error.strerror}. {advice}".rstrip()) from None
+
+
 def finite_number(value: Any, what: str) -> float:
     """Return ``value`` as a float, or refuse it by the name ``what``."""
     try:
@@ -45,12 +73,17 @@ def finite_number(value: Any, what: str) -> float:
     return number
 
 
+def number_or_nan(text: str) -> float:
+    """Read a number that was typed, or pasted with a typeset minus. Anything else is NaN."""
+    try:
+        return float(text.replace("−", "-"))
+    except ValueError:
+        return math.nan
+
+
 def typed_number(text: str, what: str) -> float:
     """Read a finite number that was typed, or refuse it by the name ``what``."""
-    try:
-        value = float(text.replace("−", "-"))
-    except ValueError:
-        value = math.nan
+    value = number_or_nan(text)
     if not math.isfinite(value):
         hint = " Use a decimal point." if "," in text else ""
         raise InputError(f"{what} must be a finite number, not '{shorten(text)}'.{hint}")
@@ -62,6 +95,14 @@ def positive_number(value: Any, what: str) -> float:
     number = finite_number(value, what)
     if number <= 0:
         raise InputError(f"{what} must be above zero, not {number:g}.")
+    return number
+
+
+def number_within(value: Any, what: str, low: float, high: float) -> float:
+    """Return a number from ``low`` to ``high``."""
+    number = finite_number(value, what)
+    if not low <= number <= high:
+        raise InputError(f"{what} must lie from {low:,} to {high:,}, not {number:g}.")
     return number
 
 

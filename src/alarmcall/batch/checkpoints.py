@@ -9,14 +9,14 @@ import os
 import time
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
 from alarmcall.batch.jobs import Run
 from alarmcall.batch.seeds import KEY_BYTES
-from alarmcall.errors import ComputationError
+from alarmcall.errors import ComputationError, system_errors
 from alarmcall.progress import say
 
 SUFFIX = ".checkpoint"
@@ -177,12 +177,6 @@ def _sound(frame: bytes) -> bool:
     return _crc(frame[:-_CRC_BYTES]) == frame[-_CRC_BYTES:]
 
 
-@contextmanager
-def _explained(path: Path, verb: str) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise ComputationError(
-            f"Could not {verb} the checkpoint '{path}': {error.strerror}. The runs saved so far "
-            "are kept. Mend the cause, and run the same command again."
-        ) from error
+def _explained(path: Path, verb: str) -> AbstractContextManager[None]:
+    advice = "The runs saved so far are kept. Mend the cause, and run the same command again."
+    return system_errors(f"Could not {verb} the checkpoint '{path}'", advice, ComputationError)

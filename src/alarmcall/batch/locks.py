@@ -17,7 +17,7 @@ from pathlib import Path
 from alarmcall.batch.checkpoints import checkpoint_path
 from alarmcall.datasets.files import check_writable
 from alarmcall.datasets.netcdf import check_saves
-from alarmcall.errors import InputError
+from alarmcall.errors import InputError, system_errors
 
 # A process's start is known only roughly, since the clock may have been corrected since.
 _CLOCK_SLACK_SECONDS = 600
@@ -32,10 +32,8 @@ def sole_writer(output: Path) -> Iterator[None]:
     path = target.with_name(target.name + ".lock")
     with ExitStack() as stack:
         hold = _system_lock if _has_locks(target.parent) else _named_lock
-        try:
+        with system_errors(f"Cannot lock '{path}'"):
             stack.enter_context(hold(path, output))
-        except OSError as error:
-            raise InputError(f"Cannot lock '{path}': {error.strerror}.") from None
         # A command that was killed while writing the result has left its scratch file.
         pattern = f".{glob.escape(target.stem)}.{'[0-9a-f]' * 8}.part{glob.escape(target.suffix)}"
         for scratch in target.parent.glob(pattern):

@@ -4,7 +4,7 @@ import argparse
 import math
 from collections.abc import Iterable
 
-from alarmcall.errors import InputError
+from alarmcall.errors import InputError, number_or_nan
 
 
 def add_model(parser: argparse.ArgumentParser) -> None:
@@ -74,10 +74,7 @@ def named_texts(items: Iterable[str], flag: str, form: str) -> dict[str, str]:
 
 def number(text: str, where: str) -> float:
     """Read a finite number that was typed in the option ``where``."""
-    try:
-        value = float(text.replace("−", "-"))
-    except ValueError:
-        value = math.nan
+    value = number_or_nan(text)
     if not math.isfinite(value):
         hint = " Use a decimal point." if "," in text else ""
         if "=" in text:

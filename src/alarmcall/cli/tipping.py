@@ -11,7 +11,7 @@ import alarmcall
 from alarmcall.cli import options
 from alarmcall.cli.output import check_named_once, check_outputs, deliver
 from alarmcall.datasets.files import atomic_path, check_writable, read_text
-from alarmcall.errors import InputError, unknown_name
+from alarmcall.errors import InputError, known_name
 
 _MAX_SCRIPT_BYTES = 1_000_000
 
@@ -96,9 +96,7 @@ def _model(given: str) -> Any:
     if not name and len(models) != 1:
         found = ", ".join(models) or "none"
         raise InputError(f"Name one variant, as {script}:NAME. That script defines: {found}.")
-    if name and name not in models:
-        raise unknown_name(f"variant in '{script}'", name, models)
-    return models[name or next(iter(models))]
+    return models[known_name(f"variant in '{script}'", name or next(iter(models)), models)]
 
 
 def _run_script(script: str) -> dict[str, Any]:
@@ -126,9 +124,7 @@ def _run_script(script: str) -> dict[str, Any]:
 
 def _value(model: Any, name: str, text: str) -> Any:
     """Read a value in its parameter's own type."""
-    if name not in model.table:
-        raise unknown_name(f"parameter of {model.name}", name, model.table)
-    kind = model.table[name].type
+    kind = model.table[known_name(f"parameter of {model.name}", name, model.table)].type
     if kind is bool:
         return {"true": True, "1": True, "false": False, "0": False}.get(text.lower(), text)
     return text if kind is str else options.number(text, f"--set {name}={text}")

@@ -13,7 +13,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from alarmcall.errors import InputError
+from alarmcall.errors import InputError, shorten, system_errors
 
 PathLike = str | os.PathLike[str]
 
@@ -43,25 +43,21 @@ _TOML_SLIPS = (
 )
 
 
-class _MixedEncodings(Exception):
-    """Reading such a file in either encoding would garble some of it."""
+def as_path(given: Any, what: str) -> Path:
+    """Return the path of a file, or refuse it by the name ``what``."""
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"{what} takes the path of a file, not {shorten(repr(given))}.")
+    return Path(given)
 
 
 def read_text(path: PathLike, *, max_bytes: int) -> str:
     """Read a text file in any common encoding, with every line ending turned into ``\\n``."""
-    try:
-        with open(path, "rb") as stream:
-            raw = stream.read(max_bytes + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read '{path}': {error.strerror}.") from None
+    with system_errors(f"Cannot read '{path}'"), open(path, "rb") as stream:
+        raw = stream.read(max_bytes + 1)
     if len(raw) > max_bytes:
         raise InputError(f"'{path}' is larger than the limit of {max_bytes:,} bytes.")
     try:
-        text = _decode(raw)
-    except _MixedEncodings as error:
-        raise InputError(
-            f"'{path}' is UTF-8 but for a stray byte in line {error}. Retype that line."
-        ) from None
+        text = _decode(raw, path)
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:
@@ -82,15 +78,17 @@ def unicode_encoding(raw: bytes) -> str | None:
     return None
 
 
-def _decode(raw: bytes) -> str:
+def _decode(raw: bytes, path: PathLike) -> str:
     if encoding := unicode_encoding(raw):
         return raw.decode(encoding)
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError as error:
-        if not raw.decode("utf-8", "ignore").isascii():
-            raise _MixedEncodings(raw.count(b"\n", 0, error.start) + 1) from None
-        return raw.decode("cp1252")
+        if raw.decode("utf-8", "ignore").isascii():
+            return raw.decode("cp1252")
+        line = raw.count(b"\n", 0, error.start) + 1
+    # Reading such a file in either encoding would garble some of it.
+    raise InputError(f"'{path}' is UTF-8 but for a stray byte in line {line}. Retype that line.")
 
 
 def parse_toml(text: str, source: str) -> dict[str, Any]:
@@ -115,7 +113,7 @@ def _toml_advice(line: str) -> str:
 def check_writable(path: PathLike) -> None:
     """Refuse an output path now, so that no computation is lost to it later."""
     target = Path(path)
-    try:
+    with system_errors(f"Cannot write '{path}'"):
         if target.is_dir():
             raise InputError(f"Cannot write '{path}': it is a folder. Give a file name.")
         if not target.parent.is_dir():
@@ -124,8 +122,6 @@ def check_writable(path: PathLike) -> None:
             raise InputError(f"Cannot write '{path}': it is not an ordinary file.")
         # A link is written where it leads.
         _try_writing(Path(os.path.realpath(target)))
-    except OSError as error:
-        raise InputError(f"Cannot write '{path}': {error.strerror}.") from None
 
 
 def _try_writing(target: Path) -> None:

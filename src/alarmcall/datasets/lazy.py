@@ -13,7 +13,7 @@ import xarray as xr
 from alarmcall.datasets.detours import NO_LOCKS, can_lock, detour_folder, needs_detour
 from alarmcall.datasets.files import PathLike
 from alarmcall.datasets.provenance import FORMAT_VERSION
-from alarmcall.errors import InputError
+from alarmcall.errors import InputError, system_errors
 
 # Two threads inside the library kill Python, and xarray's own lock covers only some calls.
 LIBRARY_LOCK = threading.RLock()
@@ -25,12 +25,10 @@ def open_lazily(path: PathLike) -> xr.Dataset:
         raise InputError(f"Cannot read '{path}': there is no such file.")
     with ExitStack() as stack:
         file = Path(path).resolve()
-        try:
+        with system_errors(f"Cannot read '{path}'"):
             if needs_detour(file):
                 copy = Path(stack.enter_context(detour_folder()), "result.nc")
                 file = shutil.copyfile(file, copy)
-        except OSError as error:
-            raise InputError(f"Cannot read '{path}': {error.strerror}.") from None
         with LIBRARY_LOCK, naming_damage(path, file):
             opened = xr.open_dataset(
                 file, engine="netcdf4", decode_timedelta=False, cache=False, lock=_ReadLock()

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from alarmcall.errors import InputError, shorten, unknown_name
+from alarmcall.errors import InputError, number_or_nan, shorten, unknown_name
 
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
@@ -74,7 +74,7 @@ def _positions(values: NDArray[Any], wanted: str, name: str) -> tuple[list[int],
         return whole, True
     if values.dtype.kind in "iuf" and wanted.count(":") == 1:
         low, high = (part.strip() for part in wanted.split(":"))
-        inside = (values >= _number(low or "-inf")) & (values <= _number(high or "inf"))
+        inside = (values >= number_or_nan(low or "-inf")) & (values <= number_or_nan(high or "inf"))
         if inside.any():
             return np.flatnonzero(inside).tolist(), False
     positions: list[int] = []
@@ -91,20 +91,13 @@ def _matches(values: NDArray[Any], text: str) -> list[int]:
     if values.dtype.kind == "b":
         return np.flatnonzero(values == _TRUTH.get(text.casefold(), math.nan)).tolist()
     if values.dtype.kind in "iuf":
-        if exact := np.flatnonzero(values == _number(text)).tolist():
+        if exact := np.flatnonzero(values == number_or_nan(text)).tolist():
             return exact
         # A label may be typed as it is printed, to six digits, if that names just one.
-        near = np.flatnonzero(np.isclose(values, _number(text), rtol=1e-5, atol=0))
-        found = [int(at) for at in near if float(label_text(values[at])) == _number(text)]
+        near = np.flatnonzero(np.isclose(values, number_or_nan(text), rtol=1e-5, atol=0))
+        found = [int(at) for at in near if float(label_text(values[at])) == number_or_nan(text)]
     else:
         if exact := [at for at, value in enumerate(values) if str(value) == text]:
             return exact
         found = [at for at, value in enumerate(values) if str(value).casefold() == text.casefold()]
     return found if len(set(values[found].tolist())) == 1 else []
-
-
-def _number(text: str) -> float:
-    try:
-        return float(text.replace("−", "-"))
-    except ValueError:
-        return math.nan

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from alarmcall.datasets.blocks import blocks
 from alarmcall.datasets.files import PathLike, atomic_path
 from alarmcall.datasets.selection import keep_variables
-from alarmcall.errors import ComputationError, InputError
+from alarmcall.errors import ComputationError, InputError, system_errors
 
 Dims = tuple[Hashable, ...]
 
@@ -36,17 +36,15 @@ def save_csv(
         result = keep_variables(result, [variables] if isinstance(variables, str) else variables)
     dims = main_dims(result) if variables is None else _shared_dims(result)
     columns, left_out = table_columns(result, dims)
-    try:
-        with (
-            atomic_path(path) as scratch,
-            open(scratch, "w", encoding="utf-8", newline="") as stream,
-        ):
-            writer = csv.writer(stream)
-            writer.writerow(_cell(name) for name in columns)
-            for row in table_rows(columns, {dim: result.sizes[dim] for dim in dims}):
-                writer.writerow(map(_cell, row))
-    except OSError as error:
-        raise ComputationError(f"Could not write '{path}': {error.strerror}.") from error
+    with (
+        system_errors(f"Could not write '{path}'", kind=ComputationError),
+        atomic_path(path) as scratch,
+        open(scratch, "w", encoding="utf-8", newline="") as stream,
+    ):
+        writer = csv.writer(stream)
+        writer.writerow(_cell(name) for name in columns)
+        for row in table_rows(columns, {dim: result.sizes[dim] for dim in dims}):
+            writer.writerow(map(_cell, row))
     return left_out
 
 

@@ -18,7 +18,7 @@ from tornado.ioloop import IOLoop
 from tornado.netutil import bind_sockets
 from tornado.routing import AnyMatches, Matcher, Rule, RuleRouter
 
-from alarmcall.errors import InputError
+from alarmcall.errors import system_errors
 
 ADDRESS = "127.0.0.1"
 
@@ -88,13 +88,9 @@ class LocalServer:
         port: int,
         on_leaving: Callable[[Document], object] = lambda _: None,
     ) -> None:
-        try:
+        advice = "Choose another with --port, or leave it out to take any that is free."
+        with system_errors(f"Cannot serve on port {port}", advice):
             self._sockets = bind_sockets(port, ADDRESS)
-        except OSError as error:
-            raise InputError(
-                f"Cannot serve on port {port}: {error.strerror}. Choose another with --port, or "
-                "leave it out to take any that is free."
-            ) from None
         self._fill, self._on_leaving = fill, on_leaving
         self.port = self._sockets[0].getsockname()[1]
         started: Future[Callable[[], object]] = Future()

@@ -7,7 +7,7 @@ from itertools import groupby, pairwise
 import numpy as np
 import xarray as xr
 
-from alarmcall.errors import unknown_name
+from alarmcall.errors import known_name
 from alarmcall.plots.diagram_view import View, involves
 from alarmcall.plots.persistence import UNSETTLED, Span, doublings, members, runs, threshold
 
@@ -146,9 +146,7 @@ def log_axes(span: np.ndarray, log: str | None) -> str:
     """Which axes are logarithmic: "x", "y", "xy" or "none"."""
     if log is None:
         return "x" if 0 < _WIDE_RANGE * span[0] <= span[1] else "none"
-    if log not in ("x", "y", "xy", "none"):
-        raise unknown_name("choice of logarithmic axes", log, ("x", "y", "xy", "none"))
-    return log
+    return known_name("choice of logarithmic axes", log, ("x", "y", "xy", "none"))
 
 
 def _equilibria(view: View, column: int) -> tuple[list[Line], list[Line], list[np.ndarray]]:

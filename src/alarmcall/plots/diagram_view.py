@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from alarmcall.datasets.provenance import require_kind
-from alarmcall.errors import InputError, unknown_name
+from alarmcall.errors import InputError, known_name
 from alarmcall.plots.palette import COMMUNITY_COLOURS, COMMUNITY_SYMBOLS, GREY, PALE_GREY, Look
 from alarmcall.plots.persistence import UNSETTLED, Span, doublings, members, spans, stable_runs
 
@@ -85,10 +85,7 @@ def checked_states(states: Sequence[str] | None, known: Sequence[str]) -> list[s
     names = [states] if isinstance(states, str) else list(dict.fromkeys(states))
     if not names:
         raise InputError("Name at least one state to draw.")
-    for name in names:
-        if name not in known:
-            raise unknown_name("state", name, known)
-    return names
+    return [known_name("state", name, known) for name in names]
 
 
 def involves(result: xr.Dataset, state: str) -> np.ndarray:

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from alarmcall.datasets.provenance import require_kind
-from alarmcall.errors import unknown_name
+from alarmcall.errors import known_name
 from alarmcall.plots.style import COLOURS, axes_or_new, literal
 
 _CENSUSES = ("prey", "predators")
@@ -26,8 +26,7 @@ def census(
     names = [variables] if isinstance(variables, str) else list(variables)
     series = [str(name) for name, values in result.items() if values.dims == ("cycle",)]
     for name in names or [""]:
-        if name not in series:
-            raise unknown_name("time series", name, series)
+        known_name("time series", name, series)
     ax = axes_or_new(ax, (6.4, 3.8))
     ax.set_prop_cycle(color=COLOURS)
     for name in names:

@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from alarmcall.datasets.provenance import recipe_of, require_kind
-from alarmcall.errors import InputError, unknown_name
+from alarmcall.errors import InputError, known_name
 from alarmcall.plots.style import COLOURS, GREY, label, new_panels
 
 _LINE_STYLES = ("-", "--", ":", "-.")
@@ -113,12 +113,9 @@ def _chosen(result: xr.Dataset, variables: Sequence[str] | None) -> list[str]:
     if variables is None:
         variables = _with_role(result, "state") or known
     names = [variables] if isinstance(variables, str) else list(variables)
-    for name in names:
-        if name not in known:
-            raise unknown_name("variable", name, known)
     if not names:
         raise InputError("There is no variable to draw.")
-    return names
+    return [known_name("variable", name, known) for name in names]
 
 
 def _panels(ax: Any, count: int) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from alarmcall.errors import InputError, finite_number, shorten, unknown_name
+from alarmcall.errors import InputError, finite_number, known_name, shorten
 from alarmcall.ibm.schedules import IndividualModel
 
 # A range that spans this factor or more is spaced by ratios.
@@ -54,9 +54,7 @@ def read_range(model: IndividualModel, vary: Any, fixed: Mapping[str, Any]) -> R
             "Vary exactly one parameter: --vary p_kill=0.5:0.9, or {'p_kill': (0.5, 0.9)}."
         )
     ((name, ends),) = vary.items()
-    if name not in model.table:
-        raise unknown_name(f"parameter of {model.name}", name, model.table)
-    parameter = model.table[name]
+    parameter = model.table[known_name(f"parameter of {model.name}", name, model.table)]
     if parameter.type not in (int, float):
         kind = "true or false" if parameter.type is bool else " or ".join(parameter.choices)
         raise InputError(

@@ -1,9 +1,7 @@
 """``tipping``: an individual-based model's own bifurcation diagram, as a Dataset."""
 
-import os
 import warnings
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,14 +9,14 @@ import xarray as xr
 
 from alarmcall.batch.jobs import Job
 from alarmcall.batch.rounds import open_rounds
-from alarmcall.datasets.files import PathLike
+from alarmcall.datasets.files import PathLike, as_path
 from alarmcall.datasets.netcdf import save
 from alarmcall.datasets.provenance import provenance
 from alarmcall.errors import (
     AlarmcallError,
     IncompleteWarning,
     InputError,
-    finite_number,
+    number_within,
     shorten,
     whole_number,
 )
@@ -101,12 +99,11 @@ def tipping(
     values = dict(model.parameters({**given, span.name: span.low}))
     del values[span.name]
     template = read_template(fit, span)
-    effort, seed = _checked_effort(effort), whole_number(seed, "seed", 0, 2**63 - 1)
+    effort = number_within(effort, "effort", *_EFFORTS)
+    seed = whole_number(seed, "seed", 0, 2**63 - 1)
     if values["max_population"] < _LEAST_MAX_POPULATION:
         raise InputError(f"max_population must be at least {_LEAST_MAX_POPULATION} to hold prey.")
-    if output is not None and not isinstance(output, str | os.PathLike):
-        raise InputError(f"output takes the path of a file, not {shorten(repr(output))}.")
-    path = None if output is None else Path(output)
+    path = None if output is None else as_path(output, "output")
 
     built_in = MODELS.get(model.name) is model
     shared = model.name if built_in else model, values, span.name
@@ -150,13 +147,6 @@ def _warn(dataset: xr.Dataset) -> None:
         warnings.warn(f"{text} The result's notes say where.", stacklevel=3)
     if not dataset.attrs["complete"]:
         warnings.warn(dataset.attrs["gaps"], IncompleteWarning, stacklevel=3)
-
-
-def _checked_effort(effort: Any) -> float:
-    number = finite_number(effort, "effort")
-    if not _EFFORTS[0] <= number <= _EFFORTS[1]:
-        raise InputError(f"effort must lie from {_EFFORTS[0]} to {_EFFORTS[1]:,}, not {number:g}.")
-    return number
 
 
 def _dataset(

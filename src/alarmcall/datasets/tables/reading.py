@@ -15,7 +15,7 @@ from alarmcall.datasets.tables import behaviorspace, cells, code_pages, workbook
 from alarmcall.datasets.tables.archives import read_unpacked
 from alarmcall.datasets.tables.layout import find_layout
 from alarmcall.datasets.tables.splitting import split_text
-from alarmcall.errors import InputError, shorten, unknown_name
+from alarmcall.errors import InputError, reworded, shorten, unknown_name
 
 _SEPARATOR_WORDS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
@@ -62,7 +62,7 @@ def open_table(
         separator = _SEPARATOR_WORDS.get(separator, separator)
         if len(separator) != 1 or separator in '"\n\r':
             raise InputError(f"The separator is one character or 'tab', not {separator!r}.")
-    try:
+    with reworded(f"Cannot read '{path}': ", "."):
         raw = read_unpacked(path)
         if is_workbook := workbooks.is_workbook(raw):
             grid, guessed = workbooks.read_sheet(raw, sheet), False
@@ -72,8 +72,6 @@ def open_table(
             text, guessed = code_pages.decode(raw, encoding)
             grid = split_text(text, separator)
         layout = behaviorspace.find_layout(grid) or find_layout(grid)
-    except InputError as error:
-        raise InputError(f"Cannot read '{path}': {error}.") from None
 
     columns = zip(*(row.cells for row in layout.rows), strict=True)
     kept = [

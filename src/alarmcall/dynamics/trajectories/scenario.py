@@ -12,7 +12,7 @@ from alarmcall.dynamics.trajectories import arguments
 from alarmcall.dynamics.trajectories.events import Event, check_event, places_of
 from alarmcall.dynamics.trajectories.noise import FEWEST_VALUES, MAX_SEED, Noise
 from alarmcall.dynamics.trajectories.series import Series, from_table, timed
-from alarmcall.errors import InputError, finite_number, shorten, whole_number
+from alarmcall.errors import InputError, finite_number, number_within, shorten, whole_number
 from alarmcall.models.catalogue import load_model, model_recipe
 from alarmcall.models.model import Model
 
@@ -79,8 +79,7 @@ def make_plan(
     start, until = finite_number(start, "The start"), finite_number(until, "The end (until)")
     if not 1e-9 * abs(start) < until - start < np.inf:
         raise InputError(f"The run must end after it starts at {start:g}, not at {until:g}.")
-    if not _RTOL_RANGE[0] <= finite_number(rtol, "rtol") <= _RTOL_RANGE[1]:
-        raise InputError(f"rtol must lie from {_RTOL_RANGE[0]} to {_RTOL_RANGE[1]}, not {rtol:g}.")
+    rtol = number_within(rtol, "rtol", *_RTOL_RANGE)
     listed = list(events) if isinstance(events, Iterable) else [events]
     for event in listed:
         if not isinstance(event, Event):
@@ -105,7 +104,7 @@ def make_plan(
         floors=dict(_floor(model, *item) for item in arguments.table(floors, "floors").items()),
         drive=drives,
         seed=whole_number(seed, "The seed", 0, MAX_SEED),
-        rtol=float(rtol),
+        rtol=rtol,
     )
 
 

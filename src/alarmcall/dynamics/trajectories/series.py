@@ -9,7 +9,7 @@ import numpy as np
 
 from alarmcall.datasets.files import PathLike
 from alarmcall.dynamics.trajectories.arguments import even_times, numbers
-from alarmcall.errors import InputError, positive_number
+from alarmcall.errors import InputError, positive_number, reworded
 
 _TIME_NAMES = ("time", "t", *(
     unit + ending for unit in ("hour", "day", "week", "month", "year") for ending in ("", "s")
@@ -98,7 +98,7 @@ def from_table(
     """Take a series from a table. With no ``column``, one named after ``parameter`` is used."""
     from alarmcall.datasets.tables.reading import find_column, number_column, row_name
 
-    try:
+    with reworded(f"'{path}': "):
         names = [name for name in rows.columns if name != "row_name"]
         chosen = [find_column(column, rows.columns)] if column else _matching([parameter], names)
         others = [name for name in names if name not in chosen]
@@ -121,8 +121,6 @@ def from_table(
             for place in np.flatnonzero(np.isnan(cells))[:1]:
                 raise InputError(f"Column '{name}' has no value at {row_name(rows, place)}.")
         return Series(values, times=times[0] if times else None, interval=interval, linear=linear)
-    except InputError as error:
-        raise InputError(f"'{path}': {error}") from None
 
 
 def timed(series: Series, name: str, start: float, until: float) -> Series:

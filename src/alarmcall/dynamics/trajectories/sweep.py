@@ -1,12 +1,10 @@
 """Time averages of many long runs, as a labelled cube."""
 
 import math
-import os
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import compress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +12,7 @@ import xarray as xr
 
 from alarmcall.batch.jobs import Run
 from alarmcall.batch.rounds import open_rounds
-from alarmcall.datasets.files import PathLike
+from alarmcall.datasets.files import PathLike, as_path
 from alarmcall.datasets.netcdf import save
 from alarmcall.dynamics.trajectories import arguments
 from alarmcall.dynamics.trajectories.events import Event
@@ -36,14 +34,7 @@ from alarmcall.dynamics.trajectories.sweep_runs import (
     sweep_job,
     sweep_runs,
 )
-from alarmcall.errors import (
-    IncompleteWarning,
-    InputError,
-    finite_number,
-    shorten,
-    unknown_name,
-    whole_number,
-)
+from alarmcall.errors import IncompleteWarning, InputError, finite_number, known_name, whole_number
 from alarmcall.models.catalogue import ModelLike
 
 MAX_RUNS = 1_000_000
@@ -127,8 +118,7 @@ def sweep(
     replicates = whole_number(replicates, "The number of replicates", 1, MAX_RUNS)
     if replicates > 1 and not plan.is_noisy:
         raise InputError("With no noise, replicates would all be the same. Add noise, or run one.")
-    if not isinstance(output, str | os.PathLike | None):
-        raise InputError(f"output takes the path of a file, not {shorten(repr(output))}.")
+    path = None if output is None else as_path(output, "output")
     levels, setters = _axes(plan, arguments.table(over, "over"))
     if all(name in plan.parameters or not name.endswith("_initial") for name in levels):
         check_start_given(plan, initial)
@@ -141,7 +131,7 @@ def sweep(
     # A sweep replaces an earlier one at its output, and the keys keep that one's runs out of it.
     with open_rounds(
         sweep_job(plan, setters, transient, len(runs)),
-        None if output is None else Path(output),
+        path,
         workers=workers,
         scheduler=scheduler,
         overwrite=True,
@@ -221,16 +211,12 @@ def _axes(plan: Plan, over: dict[str, Any]) -> tuple[dict[str, np.ndarray], dict
             raise InputError(f"{name} is driven, so it cannot be swept too.{hint}")
         if name in plan.model.states:
             raise InputError(f"{name} is a state. To sweep its start, name it {name}_initial.")
-        if name not in known:
-            raise unknown_name("name to sweep", name, known)
+        setters[name] = known[known_name("name to sweep", name, known)]
         if name in _OWN_NAMES:
             raise InputError(
                 f"The result needs the name '{name}' for itself. Rename the parameter."
             )
-        levels[name], setters[name] = (
-            arguments.numbers(values, f"The values of {name}"),
-            known[name],
-        )
+        levels[name] = arguments.numbers(values, f"The values of {name}")
         if len(np.unique(levels[name])) < len(levels[name]):
             raise InputError(f"The values of {name} hold the same one twice. Use replicates.")
         for extreme in (levels[name].min(), levels[name].max()):

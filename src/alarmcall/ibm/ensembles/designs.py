@@ -8,11 +8,12 @@ from typing import Any
 
 from alarmcall.batch.seeds import Value
 from alarmcall.datasets.files import MAX_TOML_BYTES, parse_toml, read_text
-from alarmcall.errors import InputError, shorten, whole_number
+from alarmcall.errors import InputError, reworded, shorten, whole_number
 from alarmcall.ibm.ensembles.layouts import read_record
 from alarmcall.ibm.ensembles.levels import plain, read_levels, read_table
 from alarmcall.ibm.ensembles.sampling import Morris, Sobol, read_morris, read_sobol
-from alarmcall.ibm.ensembles.simulators import Simulator, simulator_for
+from alarmcall.ibm.ensembles.simulators import Simulator
+from alarmcall.ibm.schedules import get_model
 
 MAX_RUNS = 10_000_000
 MAX_SETTINGS = 1_000_000
@@ -74,10 +75,8 @@ def read_design(source: Any) -> Design:
             f"A design is the path of a TOML file or a dict, not {shorten(repr(source))}."
         )
     table = parse_toml(read_text(source, max_bytes=MAX_TOML_BYTES), f"'{source}'")
-    try:
+    with reworded(f"{source}: "):
         return _design(table)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
 
 
 def _design(given: Mapping[str, Any]) -> Design:
@@ -86,7 +85,7 @@ def _design(given: Mapping[str, Any]) -> Design:
         _refuse_misplaced(table)
         read_table(table, "the design", _PLAIN_KEYS + _TABLES)
         raise InputError('The design needs a model, such as model = "toth2022".')
-    simulator = simulator_for(table["model"])
+    simulator = Simulator(get_model(table["model"]))
     _refuse_misplaced(table)
     if strays := [name for name in table if name in simulator.nominal]:
         raise InputError(f"'{strays[0]}' is a parameter. Put it under [parameters] or [vary].")
@@ -143,7 +142,7 @@ def _values(given: Any, where: str, simulator: Simulator) -> dict[str, Value]:
 
 
 def _levels(name: str, given: Any, simulator: Simulator) -> list[Value]:
-    simulator.require(name)
+    simulator.parameter(name)  # An unknown name is refused before its levels are.
     where = f"'{name}' in [vary]"
     return simulator.levels(name, read_levels(given, where), where)
 

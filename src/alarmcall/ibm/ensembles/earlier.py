@@ -1,10 +1,11 @@
 """Runs that exist already, in a checkpoint or a cube, and whether they may be used again."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,9 +14,10 @@ from numpy.typing import NDArray
 from alarmcall.batch.checkpoints import checkpoint_path
 from alarmcall.batch.seeds import run_seed, setting_key
 from alarmcall.datasets.blocks import blocks
+from alarmcall.datasets.files import as_path
 from alarmcall.datasets.lazy import open_lazily
 from alarmcall.datasets.provenance import recipe_of
-from alarmcall.errors import InputError
+from alarmcall.errors import InputError, reworded
 from alarmcall.ibm.ensembles.changes import REMEDY, Source, must_be_rerun
 from alarmcall.ibm.ensembles.cubes import runs_per_block
 from alarmcall.ibm.ensembles.layouts import last_cycle
@@ -82,22 +84,23 @@ class Earlier:
 
 
 @contextmanager
-def earlier_work(
-    plan: Plan, output: Path, reuse: Sequence[Path], *, overwrite: bool
-) -> Iterator[Earlier]:
-    """Find what need not be run, and refuse to destroy other work. Nothing is written."""
+def earlier_work(plan: Plan, output: Path, reuse: Any, *, overwrite: bool) -> Iterator[Earlier]:
+    """Find what need not be run, and refuse to destroy other work. Nothing is written.
+
+    ``reuse`` is the path of another cube, or a list of them.
+    """
+    several = reuse if isinstance(reuse, list | tuple) else [reuse]
+    others = [as_path(each, "reuse") for each in several]
     with ExitStack() as stack:
         cubes, edited, finished = [], [], False
         if not overwrite and output.exists() and output.stat().st_size:
-            try:
+            with reworded(after=f" {REMEDY}"):
                 stored = _stored(stack, output, plan)
                 _refuse_loss(stored, output)
                 edited += must_be_rerun(plan, stored.source(output))
-            except InputError as error:
-                raise InputError(f"{error} {REMEDY}") from None
             cubes.append(stored)
             finished = _is_finished(stored) and not edited
-        for path in reuse:
+        for path in others:
             cubes.append(_stored(stack, path, plan))
             edited += must_be_rerun(plan, cubes[-1].source(path))
         checkpoint, doubted = _checkpoint(plan, checkpoint_path(output), overwrite)

@@ -1,11 +1,8 @@
 """What a design will cost, before it is run."""
 
 import math
-import tempfile
 import time
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,11 +12,10 @@ from alarmcall.batch.crews import worker_count
 from alarmcall.batch.jobs import Run
 from alarmcall.datasets.files import PathLike
 from alarmcall.ibm.ensembles.batches import attempt
-from alarmcall.ibm.ensembles.designs import read_design
 from alarmcall.ibm.ensembles.earlier import earlier_work
 from alarmcall.ibm.ensembles.layouts import last_cycle
-from alarmcall.ibm.ensembles.plans import Plan, make_plan
-from alarmcall.ibm.ensembles.running import as_paths, check_output
+from alarmcall.ibm.ensembles.plans import Plan
+from alarmcall.ibm.ensembles.running import checked_plan, cube_path
 
 _TRIAL_SECONDS = 3.0
 _MOST_TRIALS = 30
@@ -44,13 +40,9 @@ def estimate_ensemble(
     50
     """
     workers = worker_count(workers)
-    with ExitStack() as stack:
-        if output is None:
-            output = Path(stack.enter_context(tempfile.TemporaryDirectory()), "cube.nc")
-        path = as_paths(output, "output")[0]
-        check_output(path, design)
-        plan = make_plan(read_design(design))
-        with earlier_work(plan, path, as_paths(reuse, "reuse"), overwrite=overwrite) as earlier:
+    with cube_path(output) as path:
+        plan = checked_plan(design, path)
+        with earlier_work(plan, path, reuse, overwrite=overwrite) as earlier:
             todo = np.flatnonzero(~earlier.done)
             for source in earlier.edited:
                 todo = np.union1d(todo, source.numbers)

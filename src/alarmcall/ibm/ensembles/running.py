@@ -4,7 +4,7 @@ import os
 import tempfile
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,10 +15,10 @@ import xarray as xr
 from alarmcall.batch.crews import Crew, worker_count
 from alarmcall.batch.jobs import Job
 from alarmcall.batch.locks import sole_writer
-from alarmcall.datasets.files import PathLike, check_writable
+from alarmcall.datasets.files import PathLike, as_path, check_writable
 from alarmcall.datasets.lazy import open_lazily
 from alarmcall.datasets.netcdf import load
-from alarmcall.errors import IncompleteWarning, InputError, shorten
+from alarmcall.errors import IncompleteWarning, InputError
 from alarmcall.ibm.ensembles.batches import attempt
 from alarmcall.ibm.ensembles.changes import rerun
 from alarmcall.ibm.ensembles.cubes import write_cube
@@ -92,11 +92,7 @@ def ensemble(
     >>> ensemble(design, workers=1).prey.sel(p_isi=0.5).shape
     (2,)
     """
-    with ExitStack() as stack:
-        if output is None:
-            path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "cube.nc")
-        else:
-            path = as_paths(output, "output")[0]
+    with cube_path(output) as path:
         report = build_cube(
             design,
             path,
@@ -124,11 +120,10 @@ def build_cube(
 ) -> Report:
     """Bring ``output`` up to date with a design, without holding the cube in memory."""
     workers = worker_count(workers, scheduler)
-    check_output(output, design)
-    plan = make_plan(read_design(design))
+    plan = checked_plan(design, output)
 
     with sole_writer(output), ExitStack() as stack:
-        with earlier_work(plan, output, as_paths(reuse, "reuse"), overwrite=overwrite) as earlier:
+        with earlier_work(plan, output, reuse, overwrite=overwrite) as earlier:
             checkpoint, todo = earlier.checkpoint, np.flatnonzero(~earlier.done)
             if earlier.finished:
                 checkpoint.path.unlink(missing_ok=True)
@@ -162,18 +157,22 @@ def build_cube(
     return Report(plan, min(work, plan.runs), failures)
 
 
-def check_output(output: Path, design: Any) -> None:
+def checked_plan(design: Any, output: Path) -> Plan:
+    """Make sure that the cube can be written, and then lay its design out."""
     check_writable(output)
     if isinstance(design, str | os.PathLike) and Path(design).resolve() == output.resolve():
         raise InputError(f"'{output}' is the design, and would be overwritten.")
+    return make_plan(read_design(design))
 
 
-def as_paths(given: Any, what: str) -> list[Path]:
-    items = given if what == "reuse" and isinstance(given, list | tuple) else [given]
-    for item in items:
-        if not isinstance(item, str | os.PathLike):
-            raise InputError(f"{what} takes the path of a file, not {shorten(repr(item))}.")
-    return [Path(item) for item in items]
+@contextmanager
+def cube_path(output: PathLike | None) -> Iterator[Path]:
+    """Yield the path of the cube, which is in a temporary folder if the caller named none."""
+    if output is not None:
+        yield as_path(output, "output")
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        yield Path(folder, "cube.nc")
 
 
 def _job(plan: Plan) -> Job:

@@ -9,8 +9,9 @@ from typing import Any
 
 from alarmcall.batch.jobs import fingerprint_of
 from alarmcall.batch.seeds import Value
-from alarmcall.errors import InputError, unknown_name
-from alarmcall.ibm.schedules import MODELS, IndividualModel, get_model
+from alarmcall.errors import InputError, known_name, reworded
+from alarmcall.ibm.parameters import Parameter
+from alarmcall.ibm.schedules import MODELS, IndividualModel
 from alarmcall.ibm.variables import LABELS
 
 
@@ -32,13 +33,11 @@ class Simulator:
     def nominal(self) -> dict[str, Value]:
         return {name: parameter.nominal for name, parameter in self.model.table.items()}
 
-    def require(self, name: str) -> None:
-        if name not in self.nominal:
-            raise unknown_name(f"parameter of {self.name}", name, self.nominal)
+    def parameter(self, name: str) -> Parameter:
+        return self.model.table[known_name(f"parameter of {self.name}", name, self.model.table)]
 
     def is_number(self, name: str) -> bool:
-        self.require(name)
-        return self.model.table[name].type in (int, float)
+        return self.parameter(name).type in (int, float)
 
     def attributes(self, name: str) -> dict[str, str]:
         parameter = self.model.table[name]
@@ -47,13 +46,11 @@ class Simulator:
 
     def levels(self, name: str, given: list[Any], where: str) -> list[Value]:
         """Return each level in the parameter's own type, or refuse it."""
-        self.require(name)
+        parameter = self.parameter(name)
         if name in LABELS:
             raise InputError(f"A cube uses the name '{name}' itself. Rename that parameter.")
-        try:
-            levels = [self.model.table[name].check(level) for level in given]
-        except InputError as error:
-            raise InputError(f"In {where.rpartition(' in ')[2]}: {error}") from None
+        with reworded(f"In {where.rpartition(' in ')[2]}: "):
+            levels = [parameter.check(level) for level in given]
         level, count = Counter(levels).most_common(1)[0]
         if count > 1:
             raise InputError(f"{where} has the level {level!r} twice. Keep one.")
@@ -62,11 +59,6 @@ class Simulator:
     def check(self, values: Mapping[str, Value]) -> None:
         """Refuse values that are each allowed, but not together."""
         self.model.schedule(self.model.parameters(values))
-
-
-def simulator_for(model: Any) -> Simulator:
-    """Take a built-in model's name, or an IndividualModel."""
-    return Simulator(get_model(model))
 
 
 @cache

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
-from alarmcall.errors import InputError, shorten, unknown_name
+from alarmcall.errors import InputError, reworded, shorten, unknown_name
 from alarmcall.models.formats import ode_lines
 from alarmcall.models.formats.ode_formulas import Translator, Unsupported
 from alarmcall.models.formats.ode_lines import Line
@@ -76,7 +76,7 @@ class _File:
 
 def from_ode(text: str, *, name: str, source: str) -> Model:
     """Read a model. ``name`` is its name; ``source`` is for messages."""
-    try:
+    with reworded(f"{source}: "):
         file = _File()
         for line in ode_lines.statements(text):
             try:
@@ -99,8 +99,6 @@ def from_ode(text: str, *, name: str, source: str) -> Model:
             description=ode_lines.description(text),
             ignore_case=True,
         )
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
     for reason in left_out:
         warnings.warn(f"{source}: left out, as no equation needs it: {reason}", stacklevel=3)
     return model

@@ -5,7 +5,7 @@ import re
 from typing import Any
 
 from alarmcall.datasets.files import parse_toml
-from alarmcall.errors import InputError, unknown_name
+from alarmcall.errors import InputError, reworded, unknown_name
 from alarmcall.models.model import TABLES, Model
 
 _HEADER = ("name", "description", "ignore_case")
@@ -16,7 +16,7 @@ def from_toml(text: str, *, name: str, source: str) -> Model:
     arguments: dict[str, Any] = {}
     # Text pasted from a web page has no-break spaces, which TOML forbids and no editor shows.
     content = parse_toml(text.replace("\xa0", " "), source)
-    try:
+    with reworded(f"{source}: "):
         for key, value in content.items():
             if key.lower() not in (*_HEADER, *TABLES):
                 raise unknown_name("entry", key, (*_HEADER, *TABLES))
@@ -24,8 +24,6 @@ def from_toml(text: str, *, name: str, source: str) -> Model:
                 raise InputError(f"'{key.lower()}' is given twice.")
             arguments[key.lower()] = value
         return Model(**{"name": name, "equations": {}, **arguments})
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
 
 
 def to_toml(model: Model) -> str:

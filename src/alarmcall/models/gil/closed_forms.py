@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from alarmcall.errors import InputError, shorten, unknown_name
+from alarmcall.errors import InputError, known_name, shorten
 
 __all__ = [
     "asymmetric_hopf",
@@ -290,8 +290,7 @@ def _minus(left: Any, right: Any) -> Any:
 def _checked(others: dict[str, Any], **needed: Any) -> list[Any]:
     arrays = []
     for name, value in [*needed.items(), *others.items()]:
-        if name not in _NAMES:
-            raise unknown_name("parameter", name, _NAMES)
+        known_name("parameter", name, _NAMES)
         array = np.asarray(value)
         if array.dtype.kind not in "iuf" or not np.all(np.isfinite(array) & (array >= 0)):
             raise InputError(
