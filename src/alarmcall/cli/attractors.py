@@ -19,19 +19,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    parameters = options.assignments(args.set)
-    initial = options.initial(args)
+    keywords = options.keywords(args)
     output.check_outputs(args, args.model)
     model = report.bounded_model(args)
 
-    result = alarmcall.attractors(
-        model,
-        parameters=parameters,
-        initial=initial,
-        starts=args.starts,
-        seed=args.seed,
-        progress=True,
-    )
+    result = alarmcall.attractors(model, starts=args.starts, progress=True, **keywords)
     output.deliver(args, result, _as_text, _as_json)
     return report.exit_status(result)
 

@@ -27,7 +27,10 @@ _NEEDED = {
 def add_search_options(parser: argparse.ArgumentParser) -> None:
     """Add ``--bound``, ``--densities``, ``--initial`` and ``--seed``."""
     options.add_repeated(parser, "--bound", "STATE=LO:HI", "where to look; an end may be left open")
-    options.add_model_changes(parser)
+    options.add_repeated(
+        parser, "--initial", "STATE=VALUE", "a starting state; it fixes conserved totals"
+    )
+    options.add_densities(parser)
     parser.add_argument(
         "--seed", type=int, default=0, help="seeds the search, where one is needed (default: 0)"
     )
@@ -93,16 +96,16 @@ def bounded_model(args: argparse.Namespace) -> Any:
         return alarmcall.load_model(args.model, bounds=bounds, densities=args.densities)
 
 
-def read_inputs(args: argparse.Namespace) -> tuple[Any, dict[str, Any], dict[str, float]]:
-    """Check the options of a verb that takes ``--vary``. Return the model, ranges and values."""
-    vary, parameters = options.ranges(args.vary), options.assignments(args.set)
+def read_inputs(args: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
+    """Check the options of a diagram or a map. Return the model, and the library's keywords."""
+    vary, keywords = options.ranges(args.vary), options.keywords(args)
     output.check_outputs(args, args.model)
-    for name in vary.keys() & parameters.keys():
+    for name in vary.keys() & keywords["parameters"].keys():
         warnings.warn(
             f"{name} is varied, so --set {name} has no effect on the curves.", stacklevel=1
         )
     startup.start_engine(args.engine)
-    return bounded_model(args), vary, parameters
+    return bounded_model(args), keywords | {"vary": vary, "engine": args.engine}
 
 
 def by_name(names: Any, values: Any) -> dict[str, Any]:

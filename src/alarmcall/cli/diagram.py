@@ -30,17 +30,10 @@ def run(args: argparse.Namespace) -> int:
         result, model = report.saved_result(args, "diagram")
         states = report.chosen_states(args, model)
     else:
-        model, vary, parameters = report.read_inputs(args)
+        model, keywords = report.read_inputs(args)
         states = report.chosen_states(args, model)
         result = alarmcall.diagram(
-            model,
-            vary,
-            parameters=parameters,
-            initial=options.initial(args),
-            engine=args.engine,
-            cycles=args.cycles,
-            max_period=args.max_period,
-            seed=args.seed,
+            model, cycles=args.cycles, max_period=args.max_period, **keywords
         )
 
     from alarmcall.cli.diagram_json import as_json

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+import alarmcall
 from alarmcall import progress
 from alarmcall.cli import options
 from alarmcall.cli.output import check_outputs, to_json
@@ -27,8 +28,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     check_outputs(args, args.design)
+    keywords = {"workers": args.workers, "reuse": args.reuse, "overwrite": args.overwrite}
     if args.dry_run:
-        return _dry_run(args)
+        return _dry_run(args, keywords)
     if args.output is None:
         raise InputError("Name the cube with -o CUBE.nc, or try the design with --dry-run.")
 
@@ -37,13 +39,7 @@ def run(args: argparse.Namespace) -> int:
 
     with resume_hint(args.output):
         report = build_cube(
-            args.design,
-            Path(args.output),
-            workers=args.workers,
-            scheduler=args.scheduler,
-            reuse=args.reuse,
-            overwrite=args.overwrite,
-            progress=True,
+            args.design, Path(args.output), scheduler=args.scheduler, progress=True, **keywords
         )
     progress.finish()
     runs, sizes = report.plan.runs, report.plan.design.sizes
@@ -58,12 +54,9 @@ def run(args: argparse.Namespace) -> int:
     return 1 if report.failures else 0
 
 
-def _dry_run(args: argparse.Namespace) -> int:
-    from alarmcall.ibm.ensembles.estimates import estimate_ensemble
+def _dry_run(args: argparse.Namespace, keywords: dict[str, Any]) -> int:
 
-    cost = estimate_ensemble(
-        args.design, args.output, workers=args.workers, reuse=args.reuse, overwrite=args.overwrite
-    )
+    cost = alarmcall.estimate_ensemble(args.design, args.output, **keywords)
     progress.finish()
     print(to_json(cost) if args.json else _cost_text(cost))
     return 0

@@ -25,14 +25,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    parameters = options.assignments(args.set)
+    keywords = options.keywords(args)
     output.check_outputs(args, args.model)
     model = report.bounded_model(args)
     states = report.chosen_states(args, model) or list(model.states)
 
-    result = alarmcall.equilibria(
-        model, parameters=parameters, initial=options.initial(args), seed=args.seed
-    )
+    result = alarmcall.equilibria(model, **keywords)
     content = _content(result, model, states, args.stable_only)
     output.deliver(args, result, partial(_as_text, content, states), lambda _: content)
     return 0

@@ -2,6 +2,7 @@
 
 import argparse
 
+import alarmcall
 from alarmcall.cli import continuation_report as report
 from alarmcall.cli import options
 
@@ -20,21 +21,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from alarmcall.explorer.explore import explore
 
     states = [name.strip() for item in args.states for name in item.split(",") if name.strip()]
-    explore(
+    alarmcall.explore(
         args.model,
         options.ranges(args.vary),
-        parameters=options.assignments(args.set),
-        initial=options.initial(args),
+        **options.keywords(args),
         bounds=options.ranges(args.bound, "--bound", open_ends=True),
         densities=args.densities,
         cycles=args.cycles,
         stable_only=args.stable_only,
         states=states or None,
         engine=args.engine,
-        seed=args.seed,
         port=args.port,
         browser=not args.no_browser,
         wait=True,

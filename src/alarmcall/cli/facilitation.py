@@ -21,19 +21,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    vary, parameters = options.ranges(args.vary), options.assignments(args.set)
+    vary, keywords = options.ranges(args.vary), options.keywords(args)
     output.check_outputs(args, args.model)
     model = report.bounded_model(args)
 
-    result = alarmcall.facilitation(
-        model,
-        vary,
-        parameters=parameters,
-        engine=args.engine,
-        initial=options.initial(args),
-        seed=args.seed,
-        progress=True,
-    )
+    result = alarmcall.facilitation(model, vary, engine=args.engine, progress=True, **keywords)
     output.deliver(args, result, _as_text, _as_json)
     return report.exit_status(result)
 

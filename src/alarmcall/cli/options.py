@@ -3,6 +3,7 @@
 import argparse
 import math
 from collections.abc import Iterable
+from typing import Any
 
 from alarmcall.errors import InputError, number_or_nan
 
@@ -13,12 +14,6 @@ def add_model(parser: argparse.ArgumentParser) -> None:
     add_repeated(parser, "--set", "NAME=VALUE", "give a parameter another value")
 
 
-def add_model_changes(parser: argparse.ArgumentParser) -> None:
-    """Add ``--initial`` and ``--densities``, for the verbs that look for equilibria."""
-    add_repeated(parser, "--initial", "STATE=VALUE", "a starting state; it fixes conserved totals")
-    add_densities(parser)
-
-
 def add_densities(parser: argparse.ArgumentParser) -> None:
     """Add ``--densities``."""
     parser.add_argument(
@@ -26,9 +21,10 @@ def add_densities(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def initial(args: argparse.Namespace) -> dict[str, float]:
-    """Read ``--initial``."""
-    return assignments(args.initial, "--initial")
+def keywords(args: argparse.Namespace) -> dict[str, Any]:
+    """Read ``--set``, ``--initial`` and ``--seed`` as the keywords that the library takes."""
+    parameters, initial = assignments(args.set), assignments(args.initial, "--initial")
+    return {"parameters": parameters, "initial": initial, "seed": args.seed}
 
 
 def add_repeated(parser: argparse.ArgumentParser, flag: str, form: str, summary: str) -> None:

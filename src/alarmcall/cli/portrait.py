@@ -20,16 +20,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    settings: dict[str, Any] = {
-        "parameters": options.assignments(args.set),
+    keywords: dict[str, Any] = options.keywords(args) | {
         "window": options.ranges(args.window, "--window"),
         "hold": options.assignments(args.hold, "--hold"),
-        "initial": options.initial(args),
     }
     output.check_outputs(args, args.model)
     model = report.bounded_model(args)
 
-    result = alarmcall.portrait(model, grid=args.grid, seed=args.seed, progress=True, **settings)
+    result = alarmcall.portrait(model, grid=args.grid, progress=True, **keywords)
     output.deliver(args, result, _as_text, _as_json)
     return report.exit_status(result)
 

@@ -33,19 +33,10 @@ def _computed(args: argparse.Namespace) -> tuple[Any, Any]:
         grid = [int(count) for count in (args.grid or "100").lower().split("x")]
     except ValueError:
         raise InputError(f"--grid takes N or NxM, such as 200x100, not '{args.grid}'.") from None
-    model, vary, parameters = report.read_inputs(args)
+    model, keywords = report.read_inputs(args)
 
-    result = alarmcall.regimes(
-        model,
-        vary,
-        parameters=parameters,
-        initial=options.initial(args),
-        grid=grid[0] if len(grid) == 1 else grid,
-        curves=not args.no_curves,
-        engine=args.engine,
-        seed=args.seed,
-    )
-    return result, model
+    cells = grid[0] if len(grid) == 1 else grid
+    return alarmcall.regimes(model, grid=cells, curves=not args.no_curves, **keywords), model
 
 
 def _as_json(model: Any, result: Any) -> dict[str, Any]:

@@ -69,12 +69,10 @@ def run(args: argparse.Namespace) -> int:
         if (text := getattr(args, name)) is not None
     }
     settings.update(
-        parameters=options.assignments(args.set),
-        initial=options.initial(args),
+        options.keywords(args),
         floors=options.assignments(args.floor, "--floor"),
         events=_events(args),
         drive=_drives(args, files),
-        seed=args.seed,
         progress=True,
     )
     bounds = options.ranges(args.bound, "--bound", open_ends=True)
