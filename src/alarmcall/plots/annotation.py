@@ -15,7 +15,6 @@ from matplotlib.textpath import text_to_path
 from matplotlib.transforms import Affine2D
 
 from alarmcall.plots.palette import FILLED, symbol_of
-from alarmcall.plots.palette import kind_name as kind_name
 
 #: Matplotlib's names for the symbols of the palette.
 MARKERS = {
@@ -108,7 +107,10 @@ class _Labels(Artist):
         groups = _groups(spots, np.flatnonzero(_inside(shares)))
         # Matplotlib has already listed what it will draw, so the first texts must serve.
         if not self._texts:
-            self._texts = [_blank_text(ax) for _ in _groups(shares * 1e6, range(len(shares)))]
+            self._texts = [
+                write_beside(ax, "", (0, 0), (0, 0), fontsize=_FONT, annotation_clip=False)
+                for _ in _groups(shares * 1e6, range(len(shares)))
+            ]
         for text in self._texts:
             text.set_text("")
         ink = _ink(ax) * size
@@ -157,19 +159,10 @@ def _groups(spots: np.ndarray, shown: Any) -> list[list[int]]:
     return groups
 
 
-def _blank_text(ax: Axes) -> Annotation:
-    return ax.annotate(
-        "",
-        (0, 0),
-        (0, 0),
-        textcoords="offset points",
-        ha="center",
-        va="center",
-        fontsize=_FONT,
-        zorder=7,
-        in_layout=False,
-        annotation_clip=False,
-    )
+def write_beside(ax: Axes, words: str, place: Any, offset: Any, **style: Any) -> Annotation:
+    """Centre a label ``offset`` points from a place, above the lines and outside the layout."""
+    centred: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "va": "center"}
+    return ax.annotate(words, place, tuple(offset), zorder=7, in_layout=False, **centred, **style)
 
 
 def _box(ax: Axes, text: Any) -> np.ndarray:

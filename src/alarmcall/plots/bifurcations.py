@@ -16,8 +16,7 @@ from alarmcall.plots.diagram_panel import Painting, draw_close_up, draw_panel, s
 from alarmcall.plots.diagram_view import View, checked_states, close_up, irregular, looks, view_of
 from alarmcall.plots.palette import COLOURS
 from alarmcall.plots.strip import draw_strip, strip_height, strip_rows
-from alarmcall.plots.style import axes_or_new, label
-from alarmcall.plots.style import community_label as community_label
+from alarmcall.plots.style import axes_or_new, community_label, label
 
 # In inches: the width of the panels, by their number of columns, and a line of the legend.
 _WIDTHS, _LEGEND_LINE = (5.6, 7.6, 10.0), 0.2
@@ -88,9 +87,7 @@ def diagram(
     _add_legend(figure, legend_entries(view, colours, kinds), view)
     if not result.attrs["complete"]:
         figure.suptitle("Incomplete: see the result's gaps", color=COLOURS[1], fontsize=10)
-    drawn = np.empty(len(panels), object)
-    drawn[:] = panels
-    return drawn
+    return np.array(panels)
 
 
 def branches(

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from alarmcall.datasets.provenance import require_kind
-from alarmcall.plots.style import COLOURS, GREY, community_label, label, new_panels
+from alarmcall.plots.style import COLOURS, GREY, community_label, label, merged, new_panels
 
 # The legend names this many attractors, and this many have their course in time drawn.
 _MOST_NAMED, _MOST_COURSES = 10, 3
@@ -24,10 +24,7 @@ def attractors(result: xr.Dataset) -> np.ndarray:
     size = (5 + 3.2 * len(moving), max(4.4, 0.9 * len(states) * bool(len(moving))))
     ratios = [5, *[3.2] * len(moving)]
     grid = new_panels(len(states), len(ratios), size, width_ratios=ratios, sharex="col")
-    figure, layout = grid[0, 0].figure, grid[0, 0].get_gridspec()
-    for spare in grid[:, 0]:
-        spare.remove()
-    plane = figure.add_subplot(layout[:, 0])
+    plane = merged(grid[:, 0])
     plane.spines[["top", "right"]].set_visible(False)
     _draw_plane(result, sorted(states[:2]), plane)
     for column, row in zip(grid[:, 1:].T, moving, strict=True):

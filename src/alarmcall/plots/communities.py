@@ -9,9 +9,16 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch, Patch
 
 from alarmcall.datasets.provenance import recipe_of, require_kind
-from alarmcall.plots.annotation import kind_name
-from alarmcall.plots.bifurcations import community_label
-from alarmcall.plots.style import COLOURS, GREY, axes_or_new, label, new_panels
+from alarmcall.plots.palette import kind_name
+from alarmcall.plots.style import (
+    COLOURS,
+    GREY,
+    axes_or_new,
+    community_label,
+    label,
+    merged,
+    new_panels,
+)
 
 _ENABLED, _FINAL = COLOURS[1], "#CDE3F0"
 
@@ -26,10 +33,7 @@ def facilitation(result: xr.Dataset) -> np.ndarray:
     counts = [len(_window_rows(result, name)) + 1.5 for name in ranges]
     size = (width + 5, min(max(height, 0.22 * sum(counts) + 0.5 * len(counts)), 40))
     grid = new_panels(len(ranges), 2, size, width_ratios=[width, 3], height_ratios=counts)
-    figure, layout = grid[0, 0].figure, grid[0, 0].get_gridspec()
-    for spare in grid[:, 0]:
-        spare.remove()
-    graph = assembly(result, ax=figure.add_subplot(layout[:, 0]))
+    graph = assembly(result, ax=merged(grid[:, 0]))
     for panel, (name, span) in zip(grid[:, 1], ranges.items(), strict=True):
         _draw_windows(result, name, span, panel)
     return np.array([graph, *grid[:, 1]])

@@ -19,7 +19,7 @@ from alarmcall.plots.diagram_view import (
     minor_points,
     view_of,
 )
-from alarmcall.plots.palette import GREY, PALE_GREY, SHADES, Look, Shade
+from alarmcall.plots.palette import GREY, PALE_GREY, SHADES, Fill, Look
 from alarmcall.plots.persistence import Span, uncovered
 from alarmcall.plots.style import label
 
@@ -240,7 +240,7 @@ def _smooth(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     return PchipInterpolator(along, points[kept])(fine)
 
 
-def shading(shade: Shade) -> dict[str, Any]:
+def shading(shade: Fill) -> dict[str, Any]:
     """Matplotlib's options for a shaded stretch."""
     hatch = shade.hatch * 3
     return {"facecolor": shade.colour, "edgecolor": PALE_GREY, "hatch": hatch}

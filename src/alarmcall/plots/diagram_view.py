@@ -57,21 +57,15 @@ def view_of(
         for name in names:
             specials |= involves(result, name) | (states is None)
 
-    def kept(dim: str, owners: np.ndarray, stable: np.ndarray, values: np.ndarray) -> np.ndarray:
+    def kept(dim: str, *variables: str) -> np.ndarray:
+        owners, stable, values = (result[name].values for name in variables)
         wanted = stable | (not stable_only and (values[:, columns].any(axis=1) | (states is None)))
         return np.bincount(owners[wanted], minlength=result.sizes[dim]) > 0
 
-    branches = kept(
-        "branch", result.point_branch.values, result.stable.values, result.density.values
-    )
+    branches = kept("branch", "point_branch", "stable", "density")
     families = np.zeros(result.sizes.get("family", 0), bool)
     if result.sizes.get("orbit"):
-        families = kept(
-            "family",
-            result.orbit_family.values,
-            result.orbit_stable.values,
-            result.orbit_max.values,
-        )
+        families = kept("family", "orbit_family", "orbit_stable", "orbit_max")
     crowded = len(set(result.branch_community.values)) > _FEW_COMMUNITIES
     return View(
         result, names, stable_only, branches, families, specials, decisive, spans(result), crowded

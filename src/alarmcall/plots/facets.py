@@ -11,7 +11,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
-from alarmcall.plots.style import COLOURS, label, literal, new_panels
+from alarmcall.plots.style import label, line_colours, literal, new_panels
 
 MAX_PANELS = 48
 
@@ -35,15 +35,6 @@ def _name(dim: str, value: Any) -> str:
     if isinstance(value, str):
         return literal(value)
     return f"{label(dim)} = {value if isinstance(value, bool) else format(value, 'g')}"
-
-
-def palette(count: int) -> list[Any]:
-    """Distinct colours for a few groups, and a gradient for many."""
-    from matplotlib import colormaps
-
-    if count <= len(COLOURS):
-        return list(COLOURS[:count])
-    return list(colormaps["viridis"](np.linspace(0, 0.9, count)))
 
 
 def panel_dims(result: xr.Dataset, dims: list[str], most: int) -> list[str]:
@@ -82,7 +73,7 @@ def facets(
         panels = new_panels(rows, columns, size)
     for panel, (title, part) in zip(panels.flat, split(result, outer), strict=False):
         groups = list(split(part, dims[len(outer) :]))
-        for colour, (name, group) in zip(palette(len(groups)), groups, strict=True):
+        for colour, (name, group) in zip(line_colours(len(groups)), groups, strict=True):
             paint(panel, group, colour, name)
         panel.spines[["top", "right"]].set_visible(False)
         if title:

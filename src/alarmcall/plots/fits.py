@@ -16,11 +16,10 @@ from alarmcall.plots.facets import (
     facets,
     grid_shape,
     group_dims,
-    palette,
     panel_dims,
     split,
 )
-from alarmcall.plots.style import GREY, new_panels
+from alarmcall.plots.style import GREY, line_colours, new_panels
 
 _KINDS = ("segmented", "functional-response", "polynomial", "loess")
 _MOST_CURVES = 6
@@ -54,7 +53,7 @@ def residuals(result: xr.Dataset, *, ax: Any = None) -> np.ndarray:
     trend, spread, normal = panels = new_panels(1, 3, (11, 3.4))[0] if ax is None else np.ravel(ax)
     dims = group_dims(result)
     groups = [group for _, group in split(result[["fitted", "residual"]], dims)]
-    colours = palette(len(groups)) if len(groups) <= _MOST_CURVES else [GREY] * len(groups)
+    colours = line_colours(len(groups)) if len(groups) <= _MOST_CURVES else [GREY] * len(groups)
     for colour, group in zip(colours, groups, strict=True):
         known = group.residual.notnull().values
         fitted, residual = group.fitted.values[known], group.residual.values[known]

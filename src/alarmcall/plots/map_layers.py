@@ -8,6 +8,8 @@ from itertools import product
 import numpy as np
 import xarray as xr
 
+from alarmcall.plots.palette import Fill
+
 # Mostly Paul Tol's light set, which is safe for colour-blind readers and lets black lines show.
 _FILLS = (
     *("#77AADD", "#EE8866", "#EEDD88", "#44BB99", "#FFAABB"),
@@ -27,15 +29,6 @@ _LINE_WIDTH = 5e-4
 _FEW_COMMUNITIES = 8
 # In cells: a curve that only crosses a border runs beside it for less than this.
 _SHORTEST_BORDER = 4
-
-
-@dataclass(frozen=True)
-class Fill:
-    """How a regime is drawn, and its name in a legend."""
-
-    name: str
-    colour: str
-    hatch: str = ""
 
 
 @dataclass(frozen=True)
@@ -170,6 +163,15 @@ def borders(result: xr.Dataset, path: np.ndarray) -> list[np.ndarray]:
         for a, b in edges
         if even[b - 1] - even[a] >= min(_SHORTEST_BORDER, along[-1] / 2)
     ]
+
+
+def rectangles(result: xr.Dataset, regime: int) -> tuple[np.ndarray, ...]:
+    """The left, right, bottom and top of a rectangle for each run of a regime's cells in a row."""
+    chosen, (across, up) = result.regime_index.values == regime, result["range"].values
+    x = np.linspace(across[0], across[1], chosen.shape[1] + 1)
+    y = np.linspace(up[0], up[1], chosen.shape[0] + 1)
+    rows, edges = np.nonzero(np.diff(chosen, prepend=False, append=False))
+    return x[edges[::2]], x[edges[1::2]], y[rows[::2]], y[rows[::2] + 1]
 
 
 def unexplained_cells(result: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:

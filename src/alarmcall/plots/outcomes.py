@@ -13,8 +13,15 @@ from matplotlib.path import Path
 
 from alarmcall.datasets.provenance import require_kind
 from alarmcall.plots.annotation import mark_points, marker
-from alarmcall.plots.map_layers import Fill, borders, curves, fills, stroke_of, unexplained_cells
-from alarmcall.plots.palette import COLOURS, kind_name
+from alarmcall.plots.map_layers import (
+    borders,
+    curves,
+    fills,
+    rectangles,
+    stroke_of,
+    unexplained_cells,
+)
+from alarmcall.plots.palette import COLOURS, Fill, kind_name
 from alarmcall.plots.style import axes_or_new, community_label, label
 
 # A column of the legend holds this many lines. A name longer than this many letters is wrapped.
@@ -71,7 +78,9 @@ def _draw_regimes(result: xr.Dataset, ax: Axes) -> list[tuple[Any, str]]:
     for i, fill in enumerate(looks):
         if fill.hatch:
             style = _patch_style(fill) | {"facecolor": "none", "linewidth": 0}
-            ax.add_artist(PathPatch(_cells(index == i, result["range"].values), **style))
+            left, right, bottom, top = rectangles(result, i)
+            corners = np.transpose([(left, right, right, left), (bottom, bottom, top, top)])
+            ax.add_artist(PathPatch(Path.make_compound_path_from_polys(corners), **style))
     return [(Patch(**_patch_style(fill)), fill.name) for fill in dict.fromkeys(looks)]
 
 
@@ -84,19 +93,6 @@ def _typeset(listing: str) -> str:
 def _patch_style(fill: Fill) -> dict[str, Any]:
     edge = "#555555" if fill.hatch else "black"
     return {"facecolor": fill.colour, "edgecolor": edge, "linewidth": 0.4, "hatch": fill.hatch * 4}
-
-
-def _cells(chosen: np.ndarray, ranges: np.ndarray) -> Path:
-    """The chosen cells as one path, with a rectangle for each run of them in a row."""
-    (left, right), (bottom, top) = ranges
-    x = np.linspace(left, right, chosen.shape[1] + 1)
-    y = np.linspace(bottom, top, chosen.shape[0] + 1)
-    rows, edges = np.nonzero(np.diff(chosen, axis=1, prepend=False, append=False))
-    boxes = [
-        [(x[a], y[row]), (x[b], y[row]), (x[b], y[row + 1]), (x[a], y[row + 1])]
-        for row, a, b in zip(rows[::2], edges[::2], edges[1::2], strict=True)
-    ]
-    return Path.make_compound_path_from_polys(np.array(boxes))
 
 
 def _draw_curves(result: xr.Dataset, ax: Axes) -> list[tuple[Any, str]]:

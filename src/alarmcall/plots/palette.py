@@ -51,20 +51,21 @@ class Look:
 
 
 @dataclass(frozen=True)
-class Shade:
-    """How a stretch without a known attractor is drawn, and its name in a legend."""
+class Fill:
+    """How an area is drawn, and its name in a legend."""
 
     name: str
     colour: str
     hatch: str = ""
 
 
+#: The stretches of a diagram that have no known attractor.
 SHADES = {
-    "no stable equilibrium": Shade("no stable equilibrium", "#F0F0F0"),
-    "nothing": Shade("no attractor found", "#E4E4E4"),
-    "undecided": Shade("undecided", "#FBF1CF", "/"),
-    "unbounded": Shade("growth without bound", "#FBE3E0", "\\"),
-    "not simulated": Shade("not simulated", "#F0F0F0", "x"),
+    "no stable equilibrium": Fill("no stable equilibrium", "#F0F0F0"),
+    "nothing": Fill("no attractor found", "#E4E4E4"),
+    "undecided": Fill("undecided", "#FBF1CF", "/"),
+    "unbounded": Fill("growth without bound", "#FBE3E0", "\\"),
+    "not simulated": Fill("not simulated", "#F0F0F0", "x"),
 }
 
 

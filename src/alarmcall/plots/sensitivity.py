@@ -7,8 +7,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from alarmcall.datasets.provenance import require_kind
-from alarmcall.plots.facets import error_lengths, facets, group_dims, palette
-from alarmcall.plots.style import COLOURS, GREY, label, literal
+from alarmcall.plots.facets import error_lengths, facets, group_dims
+from alarmcall.plots.style import COLOURS, GREY, label, line_colours, literal
 
 
 def morris(result: xr.Dataset, *, ax: Axes | None = None) -> Any:
@@ -17,7 +17,7 @@ def morris(result: xr.Dataset, *, ax: Axes | None = None) -> Any:
 
     def paint(panel: Axes, part: xr.Dataset, colour: Any, name: str) -> None:
         order = np.argsort(part["rank"].values, kind="stable")
-        colours = palette(len(order))
+        colours = line_colours(len(order))
         for place in order:
             one = part.isel(factor=place)
             span = f"{one.factor_lower.item():.4g} to {one.factor_upper.item():.4g}"

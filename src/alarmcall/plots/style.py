@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from alarmcall.datasets.files import PathLike, atomic_path
@@ -53,6 +54,21 @@ def new_panels(rows: int, columns: int, size: tuple[float, float], **options: An
     for ax in panels.flat:
         ax.spines[["top", "right"]].set_visible(False)
     return panels
+
+
+def merged(column: np.ndarray) -> Axes:
+    """Put one tall panel in the place of the first column of ``new_panels``."""
+    figure, layout = column[0].figure, column[0].get_gridspec()
+    for spare in column:
+        spare.remove()
+    return figure.add_subplot(layout[:, 0])
+
+
+def line_colours(count: int, distinct: int = len(COLOURS)) -> list[Any]:
+    """Distinct colours for a few lines, and a gradient for more."""
+    if count <= distinct:
+        return list(COLOURS[:count])
+    return list(colormaps["viridis"](np.linspace(0, 0.9, count)))
 
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float] = (6.0, 4.2)) -> Axes:

@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from alarmcall.datasets.provenance import require_kind
-from alarmcall.plots.annotation import marker
+from alarmcall.plots.annotation import marker, write_beside
 from alarmcall.plots.style import COLOURS, GREY, label, literal, new_panels
 
 _MEASURED, _FREE = COLOURS[0], COLOURS[1]
@@ -241,18 +241,9 @@ def _label_starts(result: xr.Dataset, ax: Axes) -> None:
             spot + side + _LABEL_REACH * np.array([[-1, -1], [-1, 1], [1, -1], [1, 1], [0, 0]])
         )
         start = starts.isel(check=at)
-        ax.annotate(
-            f"{float(start.free_survival * start.free_runs):.0f}/{int(start.free_runs)}",
-            (start.free_parameter.item(), start.free_start.item()),
-            tuple(side),
-            textcoords="offset points",
-            ha="center",
-            va="center",
-            fontsize=_FONT - 1.5,
-            color=_FREE,
-            zorder=7,
-            in_layout=False,
-        )
+        words = f"{float(start.free_survival * start.free_runs):.0f}/{int(start.free_runs)}"
+        place = start.free_parameter.item(), start.free_start.item()
+        write_beside(ax, words, place, side, fontsize=_FONT - 1.5, color=_FREE)
 
 
 def _is_cramped(result: xr.Dataset, top: float) -> bool:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from alarmcall.datasets.provenance import recipe_of, require_kind
 from alarmcall.errors import InputError, known_name
-from alarmcall.plots.style import COLOURS, GREY, label, new_panels
+from alarmcall.plots.style import COLOURS, GREY, label, line_colours, new_panels
 
 _LINE_STYLES = ("-", "--", ":", "-.")
 _MOST_MARKED_EVENTS = 40
@@ -86,7 +86,7 @@ def sweep(
     panels = _panels(ax, len(names))
     lines = list(product(*(result[dim].values for dim in others)))
     for panel, name in zip(panels, names, strict=True):
-        for values, colour in zip(lines, _line_colours(len(lines)), strict=True):
+        for values, colour in zip(lines, line_colours(len(lines), 6), strict=True):
             line = result[name].sel(dict(zip(others, values, strict=True)))
             mean, sd = (line.sel(statistic=each).values for each in ("mean", "sd"))
             text = ", ".join(f"{label(k)} = {v:g}" for k, v in zip(others, values, strict=True))
@@ -132,12 +132,6 @@ def _panels(ax: Any, count: int) -> np.ndarray:
     for spare in panels[count:]:
         spare.remove()
     return panels[:count]
-
-
-def _line_colours(count: int) -> Any:
-    from matplotlib import colormaps
-
-    return COLOURS[:count] if count <= 6 else colormaps["viridis"](np.linspace(0, 0.9, count))
 
 
 def _mark_events(ax: Axes, events: list[dict[str, Any]]) -> None:

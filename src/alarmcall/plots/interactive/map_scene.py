@@ -5,7 +5,14 @@ import xarray as xr
 
 from alarmcall.datasets.provenance import require_kind
 from alarmcall.plots.interactive.scenes import ALWAYS, Axis, Facts, Key, Panel, Scene, point_keys
-from alarmcall.plots.map_layers import borders, curves, fills, stroke_of, unexplained_cells
+from alarmcall.plots.map_layers import (
+    borders,
+    curves,
+    fills,
+    rectangles,
+    stroke_of,
+    unexplained_cells,
+)
 from alarmcall.plots.palette import COLOURS, kind_name
 from alarmcall.plots.persistence import looked_for
 
@@ -43,24 +50,19 @@ def map_scene(result: xr.Dataset) -> Scene:
 
 def _add_cells(result: xr.Dataset, panel: Panel, facts: Facts) -> list[Key]:
     """Add a rectangle for each run of cells in a row, and return the regimes' switches."""
-    index, looks = result.regime_index.values, fills(result)
+    looks = fills(result)
     distinct = list(dict.fromkeys(looks))
-    xs, ys = (
-        np.linspace(low, high, count + 1)
-        for (low, high), count in zip(result["range"].values, index.shape[::-1], strict=True)
-    )
     described = zip(result.regime_outcome.values, result.regime_states.values, strict=True)
     for regime, (outcome, states) in enumerate(described):
-        fill, changes = looks[regime], np.diff(index == regime, prepend=False, append=False)
-        rows, edges = np.nonzero(changes)
+        fill, (left, right, bottom, top) = looks[regime], rectangles(result, regime)
         panel.add(
             "cells",
-            len(rows) // 2,
+            len(left),
             key=distinct.index(fill),
-            left=xs[edges[::2]],
-            right=xs[edges[1::2]],
-            bottom=ys[rows[::2]],
-            top=ys[rows[::2] + 1],
+            left=left,
+            right=right,
+            bottom=bottom,
+            top=top,
             colour=fill.colour,
             hatch=fill.hatch or " ",
             row=facts.add([f"{outcome}. Stable: {states.replace(' | ', ' or ')}"]),
