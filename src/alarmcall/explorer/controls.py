@@ -1,8 +1,7 @@
 """The widgets that set a diagram: the varied parameter, its range, and a slider for each other."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from bokeh.layouts import column, row
@@ -55,10 +54,8 @@ class Dial:
         except InputError:
             value = self.slider.value
         if not low <= value <= high:
-            low, high = (
-                min(low, span_around(value)[0], value),
-                max(high, span_around(value)[1], value),
-            )
+            ends = [low, high, value, *span_around(value)]
+            low, high = min(ends), max(ends)
         width = min(max(high - low, 1e-300), 1e300)
         step = 10.0 ** math.floor(math.log10(width / _POSITIONS))
         self._following = True
@@ -136,8 +133,9 @@ class Controls:
     def _vary_another(self, _attribute: str, _old: str, name: str) -> None:
         slider = self._dials[name].slider
         span = self._spans.get(name, (slider.start, slider.end))
-        with self._quietly():
-            self._low.value, self._high.value = map(written, span)
+        self._quiet = True
+        self._low.value, self._high.value = map(written, span)
+        self._quiet = False
         self._hide_varied()
         self._changed()
 
@@ -148,9 +146,3 @@ class Controls:
     def _notice(self, _attribute: str, _old: Any, _new: Any) -> None:
         if not self._quiet:
             self._changed()
-
-    @contextmanager
-    def _quietly(self) -> Iterator[None]:
-        self._quiet = True
-        yield
-        self._quiet = False

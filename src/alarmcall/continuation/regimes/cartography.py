@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from itertools import compress, product
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from alarmcall.continuation.branches.atlas import Atlas
 from alarmcall.continuation.branches.audit import describe
@@ -37,10 +38,7 @@ class Cartographer:
         # Pairs of neighbouring cells, along the first parameter and then the second.
         cells = self._cells
         self._pairs = np.vstack(
-            [
-                np.column_stack([cells[:, :-1].ravel(), cells[:, 1:].ravel()]),
-                np.column_stack([cells[:-1].ravel(), cells[1:].ravel()]),
-            ]
+            [sliding_window_view(cells, 2, axis).reshape(-1, 2) for axis in (1, 0)]
         )
 
     def explore(self) -> None:

@@ -90,9 +90,6 @@ class Flow:
             points[-1] = runs.states[0]
         return points
 
-    def after(self, start: np.ndarray, duration: float) -> np.ndarray:
-        return self.at(start, np.array([duration]))[0]
-
     def path(
         self, start: np.ndarray, duration: float, *, reach: float = FAR, zoom: float = 1.0
     ) -> tuple[np.ndarray, np.ndarray]:

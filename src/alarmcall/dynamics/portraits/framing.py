@@ -33,19 +33,19 @@ def held_values(model: Model, hold: Mapping[Any, float] | None) -> dict[str, flo
     return held
 
 
-def plane_of(model: Model, values: dict[str, float], held: dict[str, float]) -> Model:
-    """Return the model of the free states, with its parameters set."""
+def plane_of(model: Model, gone: Mapping[str, Any], **changes: Any) -> Model:
+    """Return the model of the states that are not ``gone``. The changes must stand in for those."""
 
     def free(table: Mapping[str, Any]) -> dict[str, Any]:
-        return {state: item for state, item in table.items() if state not in held}
+        return {state: item for state, item in table.items() if state not in gone}
 
     return model.replace(
         equations=free(model.equations),
-        parameters=values | held,
         bounds=free(model.bounds),
         initial=free(model.initial),
-        species={name: each for name, each in model.species.items() if not held.keys() & each},
+        species={name: each for name, each in model.species.items() if not gone.keys() & each},
         outputs={},
+        **changes,
     )
 
 

@@ -80,7 +80,7 @@ def portrait(
         raise InputError("Either hold some states, or fix the totals, but not both.")
     values, held = whole.values(parameters), framing.held_values(whole, hold)
     grid = whole_number(grid, "The grid", 2, MAX_GRID)
-    plane = framing.plane_of(whole, values, held)
+    plane = framing.plane_of(whole, held, parameters=values | held)
     asked = framing.asked_window(plane, window)
     found = equilibria(plane, seed=seed)
     found = found.isel(equilibrium=free.allows(found.density.values))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from alarmcall.dynamics.portraits.framing import plane_of
 from alarmcall.models.calculus import per_capita
 from alarmcall.models.generated.codegen import numpy_function
 from alarmcall.models.language.from_sympy import as_text
@@ -64,18 +65,8 @@ def reduced(
     ]
     removed = dict(zip(map(str, gone), *sp.linsolve(sums, gone), strict=True))
 
-    def kept(table: Mapping[str, Any]) -> dict[str, Any]:
-        return {state: item for state, item in table.items() if state not in removed}
-
-    plane = own.replace(
-        equations=kept(own.equations),
-        parameters={**own.parameters, **values},
-        definitions={**own.definitions, **removed},
-        bounds=kept(own.bounds),
-        initial=kept(own.initial),
-        species={name: each for name, each in own.species.items() if not removed.keys() & each},
-        outputs={},
-    )
+    definitions = {**own.definitions, **removed}
+    plane = plane_of(own, removed, parameters={**own.parameters, **values}, definitions=definitions)
     formulas = ", ".join(f"{name} = {as_text(x, 'a total')}" for name, x in removed.items())
     note = f"Here {formulas}. Where that is out of bounds, the picture is blank and has no share."
     return Reduced(whole, plane, removed, [*whole.notes, note])

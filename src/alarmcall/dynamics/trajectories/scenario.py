@@ -40,6 +40,22 @@ class Plan:
         """Whether the seed matters."""
         return any(isinstance(each, Noise) for each in self.drive.values())
 
+    def check_start_given(self, initial: Mapping[Any, float] | None) -> None:
+        """Refuse a run that would start from nothing only because no start was given."""
+        first = self.model.states[0]
+        if not (initial or self.model.initial or self.events or self.floors):
+            raise InputError(
+                f"The model does not say where to start. Give initial values, such as --initial "
+                f"{first}=1 (in Python, initial={{'{first}': 1}}), or add an [initial] table to it."
+            )
+
+    def check_names_free(self, needed: Iterable[str]) -> None:
+        """Refuse a model whose variables bear a name that the result needs for itself."""
+        for name in set(needed) & {*self.model.states, *self.model.outputs, *self.drive}:
+            raise InputError(
+                f"The result needs the name '{name}' for itself. Rename it in the model."
+            )
+
     def attributes(self, kind: str, **more: Any) -> dict[str, Any]:
         """Return a result's attributes, with all that it takes to make the run again."""
         recipe = {
@@ -125,22 +141,6 @@ def starting_values(
                 "give it a negative lower bound under [bounds]."
             )
     return values
-
-
-def check_start_given(plan: Plan, initial: Mapping[Any, float] | None) -> None:
-    """Refuse a run that would start from nothing only because no start was given."""
-    first = plan.model.states[0]
-    if not (initial or plan.model.initial or plan.events or plan.floors):
-        raise InputError(
-            f"The model does not say where to start. Give initial values, such as --initial "
-            f"{first}=1 (in Python, initial={{'{first}': 1}}), or add an [initial] table to it."
-        )
-
-
-def check_names_free(model: Model, driven: Iterable[str], needed: Iterable[str]) -> None:
-    """Refuse a model whose variables bear a name that the result needs for itself."""
-    for name in set(needed) & {*model.states, *model.outputs, *driven}:
-        raise InputError(f"The result needs the name '{name}' for itself. Rename it in the model.")
 
 
 def _floor(model: Model, name: str, value: Any) -> tuple[str, float]:

@@ -10,13 +10,7 @@ import xarray as xr
 from alarmcall.dynamics.trajectories import arguments
 from alarmcall.dynamics.trajectories.events import Event
 from alarmcall.dynamics.trajectories.noise import Noise
-from alarmcall.dynamics.trajectories.scenario import (
-    DEFAULT_RTOL,
-    Plan,
-    check_names_free,
-    check_start_given,
-    make_plan,
-)
+from alarmcall.dynamics.trajectories.scenario import DEFAULT_RTOL, Plan, make_plan
 from alarmcall.dynamics.trajectories.stretches import carry_out, system_for
 from alarmcall.errors import IncompleteWarning, InputError, positive_number
 from alarmcall.models.catalogue import ModelLike
@@ -93,8 +87,8 @@ def simulate(
         seed=seed,
         rtol=rtol,
     )
-    check_start_given(plan, initial)
-    check_names_free(plan.model, plan.drive, ["time"])
+    plan.check_start_given(initial)
+    plan.check_names_free(["time"])
     recorded = _record_times(plan, step, times)
     if len(recorded) * len(system_for(plan).observed) > MAX_VALUES:
         raise InputError(f"The result would hold over {MAX_VALUES:,} values. Record less often.")

@@ -17,14 +17,7 @@ from alarmcall.datasets.netcdf import save
 from alarmcall.dynamics.trajectories import arguments
 from alarmcall.dynamics.trajectories.events import Event
 from alarmcall.dynamics.trajectories.noise import Noise
-from alarmcall.dynamics.trajectories.scenario import (
-    DEFAULT_RTOL,
-    Plan,
-    check_names_free,
-    check_start_given,
-    make_plan,
-    starting_values,
-)
+from alarmcall.dynamics.trajectories.scenario import DEFAULT_RTOL, Plan, make_plan, starting_values
 from alarmcall.dynamics.trajectories.simulate import describe
 from alarmcall.dynamics.trajectories.stretches import STATISTICS, system_for
 from alarmcall.dynamics.trajectories.sweep_runs import (
@@ -121,8 +114,8 @@ def sweep(
     path = None if output is None else as_path(output, "output")
     levels, setters = _axes(plan, arguments.table(over, "over"))
     if all(name in plan.parameters or not name.endswith("_initial") for name in levels):
-        check_start_given(plan, initial)
-    check_names_free(plan.model, plan.drive, [*_OWN_NAMES, *levels])
+        plan.check_start_given(initial)
+    plan.check_names_free([*_OWN_NAMES, *levels])
     shape = (*map(len, levels.values()), replicates)
     if math.prod(shape) > MAX_RUNS:
         raise InputError(f"The sweep has {math.prod(shape):,} runs, and the limit is {MAX_RUNS:,}.")
@@ -202,10 +195,7 @@ def _axes(plan: Plan, over: dict[str, Any]) -> tuple[dict[str, np.ndarray], dict
         raise InputError(f"A sweep can vary up to {MAX_SWEPT} names, not {len(over)}.")
     known, levels, setters = _setters(plan), {}, {}
     for given, values in over.items():
-        matches = [
-            each for each in known if plan.model.ignore_case and each.lower() == given.lower()
-        ]
-        name = next(iter(matches), given)
+        name = next((each for each in known if plan.model.is_called(each, given)), given)
         if name in plan.drive:
             hint = f" Sweep {name}_mean." if f"{name}_mean" in known else ""
             raise InputError(f"{name} is driven, so it cannot be swept too.{hint}")

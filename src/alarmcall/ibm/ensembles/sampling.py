@@ -14,8 +14,9 @@ from alarmcall.ibm.ensembles.simulators import Simulator
 
 MAX_CANDIDATES = 5000
 
-# Name: (dimensions, values, attributes), as xarray takes coordinates.
-Coordinates = dict[str, tuple[tuple[str, ...], NDArray[Any], dict[str, str]]]
+# Dimensions, values and attributes, as xarray takes them.
+Coordinate = tuple[tuple[str, ...], NDArray[Any], dict[str, str]]
+Coordinates = dict[str, Coordinate]
 
 
 @dataclass(frozen=True)
@@ -165,9 +166,7 @@ def read_sobol(given: Any, simulator: Simulator) -> Sobol:
     return Sobol(factors, samples, second_order)
 
 
-def numbered(
-    dim: str, count: int, meaning: str
-) -> tuple[tuple[str, ...], NDArray[Any], dict[str, str]]:
+def numbered(dim: str, count: int, meaning: str) -> Coordinate:
     """Return a coordinate that counts from 0."""
     return (dim,), np.arange(count, dtype=np.int32), {"long_name": meaning, "units": "1"}
 
@@ -193,7 +192,5 @@ def _factor_coordinates(factors: dict[str, list[Any]]) -> Coordinates:
     }
 
 
-def _along_factor(
-    values: list[Any], meaning: str
-) -> tuple[tuple[str, ...], NDArray[Any], dict[str, str]]:
+def _along_factor(values: list[Any], meaning: str) -> Coordinate:
     return ("factor",), np.array(values), {"long_name": meaning}
