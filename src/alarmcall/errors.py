@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import warnings
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from numbers import Integral, Real
@@ -22,6 +23,11 @@ class ComputationError(AlarmcallError, RuntimeError):
 
 class IncompleteWarning(UserWarning):
     """A result was returned with something missing. Its attributes say what."""
+
+
+def warn_incomplete(problem: str, *, depth: int = 1) -> None:
+    """Warn at the user's own line, which is ``depth`` calls above the function that calls this."""
+    warnings.warn(problem, IncompleteWarning, stacklevel=depth + 2)
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:

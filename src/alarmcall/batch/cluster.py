@@ -132,7 +132,7 @@ class _Workers:
     def introduce(self, introduction: str) -> None:
         self._introduction = introduction
         for process in self._processes:
-            self._tell(process, introduction)
+            self._tell(process)
 
     def replace_dead(self) -> None:
         for at, process in enumerate(self._processes):
@@ -147,7 +147,7 @@ class _Workers:
                 )
             _stop(process)
             self._processes[at] = self._spawn(at)
-            self._tell(self._processes[at], self._introduction)
+            self._tell(self._processes[at])
 
     def stop(self) -> None:
         while self._processes:
@@ -171,11 +171,10 @@ class _Workers:
                 env=dict.fromkeys(_ONE_THREAD, "1") | os.environ | ours,
             )
 
-    @staticmethod
-    def _tell(process: "subprocess.Popen[bytes]", line: str) -> None:
+    def _tell(self, process: "subprocess.Popen[bytes]") -> None:
         assert process.stdin is not None
         with suppress(OSError):  # It has died already, and will be replaced.
-            process.stdin.write(line.encode() + b"\n")
+            process.stdin.write(self._introduction.encode() + b"\n")
 
 
 def _stop(process: "subprocess.Popen[bytes]") -> None:

@@ -86,10 +86,9 @@ def run(args: argparse.Namespace) -> int:
         with resume_hint(args.output):
             result = alarmcall.sweep(model, over=over, replicates=replicates, **settings)
         args.output = None  # The sweep has saved itself.
-        deliver(args, result, _means, _json)
     else:
         result = alarmcall.simulate(model, **settings)
-        deliver(args, result, _rows, _json)
+    deliver(args, result, _means if is_sweep else _rows, _json)
     for remark in _likely_slips(result, settings):
         print(remark, file=sys.stderr)
     for name in result.attrs.get("held_at_zero", "").split():
@@ -174,18 +173,17 @@ def _series(args: argparse.Namespace, files: dict[str, str]) -> dict[str, Any]:
             if getattr(args, flag):
                 raise InputError(f"--{flag.replace('_', '-')} describes a --drive file. Add one.")
         return {}
-    from alarmcall.datasets.tables.reading import read_table
-    from alarmcall.dynamics.trajectories.series import from_table
+    from alarmcall.dynamics.trajectories.series import read_series
 
     return {
-        name: from_table(
-            read_table(path, **{option: getattr(args, option) for option in _TABLE_OPTIONS}),
+        name: read_series(
             path,
             column=columns.get(name),
             parameter=name,
             time=args.time_column,
             interval=None if args.interval is None else options.number(args.interval, "--interval"),
             linear=args.linear,
+            **{option: getattr(args, option) for option in _TABLE_OPTIONS},
         )
         for name, path in files.items()
     }

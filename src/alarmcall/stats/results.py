@@ -1,7 +1,6 @@
 """Running a method over every group, and assembling its labelled Dataset."""
 
 import json
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from alarmcall.datasets.provenance import provenance
-from alarmcall.errors import AlarmcallError, IncompleteWarning, InputError
+from alarmcall.errors import AlarmcallError, InputError, warn_incomplete
 from alarmcall.progress import progress_bar
 from alarmcall.stats.samples import Group, Sample
 from alarmcall.stats.sources import label_text
@@ -108,7 +107,7 @@ def over_groups(
         if len(failures) == len(groups):
             raise type(first)(problem) from None
         message = f"{len(failures)} of {len(groups)} groups could not be analysed. {problem}"
-        warnings.warn(message, IncompleteWarning, stacklevel=3)
+        warn_incomplete(message, depth=2)
 
     result = _assemble(sample, fits, {**schema, **_COUNTS}, coords or {})
     result.attrs.update(

@@ -58,10 +58,6 @@ class Group:
     def __getitem__(self, role: str) -> np.ndarray:
         return self.columns[role][self.usable]
 
-    def with_gaps(self, role: str) -> np.ndarray:
-        """Return every row, with NaN in place of those left out."""
-        return np.where(self.usable, self.columns[role], np.nan)
-
 
 @dataclass(frozen=True)
 class Sample:

@@ -80,10 +80,7 @@ def check(lab: Laboratory, found: Survey, effort: float) -> list[Check]:
     ]
     records = np.split(lab.run("release", orders, "checking with free runs"), np.cumsum(counts))
     rng = np.random.default_rng(lab.seed)
-    return [
-        _judge(start, runs[:, 0], runs[:, 1], *_chain(found, start, rng))
-        for start, runs in zip(starts, records, strict=False)
-    ]
+    return [_judge(found, start, own, rng) for start, own in zip(starts, records, strict=False)]
 
 
 def _starts(found: Survey) -> Iterator[Start]:
@@ -146,14 +143,10 @@ def _chain(found: Survey, start: Start, rng: np.random.Generator) -> tuple[np.nd
     return now, census[start.cycles // 4 :].mean(axis=0), luck
 
 
-def _judge(
-    start: Start,
-    last: np.ndarray,
-    means: np.ndarray,
-    chain_last: np.ndarray,
-    chain_means: np.ndarray,
-    luck: np.ndarray,
-) -> Check:
+def _judge(found: Survey, start: Start, records: np.ndarray, rng: np.random.Generator) -> Check:
+    """Compare the free runs from one start with the chains from there."""
+    last, means = records[:, 0], records[:, 1]
+    chain_last, chain_means, luck = _chain(found, start, rng)
     runs, survivors = len(last), int(np.sum(last > start.threshold))
     expected = float(np.mean(chain_last > start.threshold))
     too_few = bdtr(survivors, runs, max(expected - _SURVIVAL_SLACK, 0)) < _RARE

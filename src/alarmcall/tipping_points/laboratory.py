@@ -10,6 +10,7 @@ import numpy as np
 from alarmcall.batch.jobs import Run
 from alarmcall.batch.rounds import Rounds
 from alarmcall.batch.seeds import setting_key
+from alarmcall.ibm.schedules import IndividualModel
 from alarmcall.tipping_points.ranges import Range
 from alarmcall.tipping_points.runs.trials import HEADROOM, RECORD_LENGTH
 
@@ -26,18 +27,13 @@ class Laboratory:
     """Makes runs of one model, whose name and fixed ``values`` go into their seeds."""
 
     def __init__(
-        self,
-        rounds: Rounds,
-        model: str,
-        values: Mapping[str, Any],
-        span: Range,
-        seed: int,
-        max_population: int,
+        self, rounds: Rounds, model: IndividualModel, values: dict[str, Any], span: Range, seed: int
     ) -> None:
         self.span, self.seed = span, seed
-        self.most_prey = max_population // HEADROOM
+        self.most_prey = values["max_population"] // HEADROOM
         self._rounds = rounds
-        self._subject = json.dumps([model, span.name, values], sort_keys=True)
+        changed = {name: each for name, each in values.items() if each != model.table[name].nominal}
+        self._subject = json.dumps([model.name, span.name, changed], sort_keys=True)
         self._made: Counter[bytes] = Counter()
 
     def run(self, trial: str, orders: Iterable[Mapping[str, Any]], doing: str) -> np.ndarray:

@@ -104,22 +104,20 @@ def read_template(fit: ModelLike | None, span: Range) -> Template:
     """
     if fit is None or (isinstance(fit, str) and fit == _GIL):
         model = load_model(_GIL).replace(outputs={HAZARD: "p/(1 + b*N)"})
-        template = Template(model, span, ("r", "alpha", "b", "p"))
-    else:
-        model = load_model(fit)
-        if len(model.states) != 1:
-            raise InputError(
-                f"The model to fit must have one state, the prey, but '{model.name}' has "
-                f"{len(model.states)}: {', '.join(model.states)}."
-            )
-        names = tuple(name for name in model.parameters if name != span.name)
-        if not 0 < len(names) <= _MOST_COEFFICIENTS:
-            raise InputError(
-                f"The model to fit needs from 1 to {_MOST_COEFFICIENTS} parameters to fit, but "
-                f"'{model.name}' has {len(names)}. A number written in an equation stays fixed."
-            )
-        template = Template(model, span, names)
-    return template
+        return Template(model, span, ("r", "alpha", "b", "p"))
+    model = load_model(fit)
+    if len(model.states) != 1:
+        raise InputError(
+            f"The model to fit must have one state, the prey, but '{model.name}' has "
+            f"{len(model.states)}: {', '.join(model.states)}."
+        )
+    names = tuple(name for name in model.parameters if name != span.name)
+    if not 0 < len(names) <= _MOST_COEFFICIENTS:
+        raise InputError(
+            f"The model to fit needs from 1 to {_MOST_COEFFICIENTS} parameters to fit, but "
+            f"'{model.name}' has {len(names)}. A number written in an equation stays fixed."
+        )
+    return Template(model, span, names)
 
 
 def bernstein(shares: np.ndarray, degree: int) -> np.ndarray:

@@ -14,10 +14,10 @@ from alarmcall.datasets.netcdf import save
 from alarmcall.datasets.provenance import provenance
 from alarmcall.errors import (
     AlarmcallError,
-    IncompleteWarning,
     InputError,
     number_within,
     shorten,
+    warn_incomplete,
     whole_number,
 )
 from alarmcall.ibm.schedules import MODELS, IndividualModel, get_model
@@ -123,8 +123,7 @@ def tipping(
     with reporting(progress), rounds as runs:
         if code and runs.records and (unknown := code.doubt()):
             warnings.warn(f"{unknown} The saved runs are used as they are.", stacklevel=2)
-        changed = {name: each for name, each in values.items() if each != model.table[name].nominal}
-        lab = Laboratory(runs, model.name, changed, span, seed, values["max_population"])
+        lab = Laboratory(runs, model, values, span, seed)
         try:
             top = scouting.top_density(lab, values["initial_prey"])
             found = survey(lab, top, scouting.burn_in(lab, top), effort)
@@ -146,7 +145,7 @@ def _warn(dataset: xr.Dataset) -> None:
         text = f"Free runs disagree with the holds in {count} of {dataset.sizes['check']} checks."
         warnings.warn(f"{text} The result's notes say where.", stacklevel=3)
     if not dataset.attrs["complete"]:
-        warnings.warn(dataset.attrs["gaps"], IncompleteWarning, stacklevel=3)
+        warn_incomplete(dataset.attrs["gaps"], depth=2)
 
 
 def _dataset(

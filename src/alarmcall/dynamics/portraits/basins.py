@@ -140,12 +140,9 @@ def _arrived(land: Picture, runs: Runs) -> np.ndarray:
         )
     for orbit in land.orbits.values():
         if orbit.stability == "stable":
-            others = [
-                land.equilibria,
-                *(each.points for each in land.orbits.values() if each is not orbit),
-            ]
             # A cycle may pass close by a saddle, but another attractor or cycle narrows its reach.
-            others[0] = others[0][land.stability != "saddle"]
+            others = [land.equilibria[land.stability != "saddle"]]
+            others += [each.points for each in land.orbits.values() if each is not orbit]
             gap = orbit.distances(flow, np.vstack(others)).min(initial=np.inf)
             rows = np.flatnonzero(found < 0)
             near = orbit.distances(flow, runs.states[rows]) < min(_NEAR, gap / 20)

@@ -1,6 +1,5 @@
 """``portrait``: nullclines, flow, equilibria, separatrices and basins, as a Dataset."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -18,7 +17,7 @@ from alarmcall.dynamics.portraits.curves import Curve, nullclines, saddle_curves
 from alarmcall.dynamics.portraits.flow import Flow
 from alarmcall.dynamics.portraits.orbits import Orbit, end_of, landscape_for, orbit_of
 from alarmcall.dynamics.portraits.totals import reduced
-from alarmcall.errors import IncompleteWarning, InputError, whole_number
+from alarmcall.errors import InputError, warn_incomplete, whole_number
 from alarmcall.models.catalogue import ModelLike, load_model, model_recipe
 from alarmcall.models.generated.codegen import numpy_function
 from alarmcall.models.model import Model
@@ -125,7 +124,7 @@ def portrait(
     note = _held_note(whole, values, held, plane.states, starts)
     result.attrs["notes"] = "\n".join(free.notes) or note
     for gap in gaps:
-        warnings.warn(gap, IncompleteWarning, stacklevel=2)
+        warn_incomplete(gap)
     return result
 
 

@@ -11,7 +11,7 @@ from alarmcall.datasets.provenance import provenance
 from alarmcall.dynamics.trajectories import arguments
 from alarmcall.dynamics.trajectories.events import Event, check_event, places_of
 from alarmcall.dynamics.trajectories.noise import FEWEST_VALUES, MAX_SEED, Noise
-from alarmcall.dynamics.trajectories.series import Series, from_table, timed
+from alarmcall.dynamics.trajectories.series import Series, read_series, timed
 from alarmcall.errors import InputError, finite_number, number_within, shorten, whole_number
 from alarmcall.models.catalogue import load_model, model_recipe
 from alarmcall.models.model import Model
@@ -162,9 +162,7 @@ def _drive(name: str, given: Any, start: float, until: float) -> Noise | Series:
             )
         return given
     if isinstance(given, str | os.PathLike):
-        from alarmcall.datasets.tables.reading import read_table
-
-        given = from_table(read_table(given), given, parameter=name)
+        given = read_series(given, parameter=name)
     elif not isinstance(given, Series):
         times = getattr(given, "coords", {}).get("time")
         given = Series(arguments.numbers(given, f"The values that drive {name}"), times=times)

@@ -77,26 +77,24 @@ class Series:
         ``time`` holds the times; one called time, t, hour, day, week, month or year is found
         unaided. With ``interval``, the rows are evenly spaced and no times are read.
         """
-        from alarmcall.datasets.tables.reading import read_table
-
-        rows = read_table(
-            path, separator=separator, decimal=decimal, sheet=sheet, encoding=encoding
-        )
-        return from_table(rows, path, column=column, time=time, interval=interval, linear=linear)
+        reading: Any = dict(separator=separator, decimal=decimal, sheet=sheet, encoding=encoding)
+        return read_series(path, column, time=time, interval=interval, linear=linear, **reading)
 
 
-def from_table(
-    rows: Any,
+def read_series(
     path: PathLike,
-    *,
     column: str | None = None,
+    *,
     parameter: str | None = None,
     time: str | None = None,
     interval: float | None = None,
     linear: bool = False,
+    **reading: Any,
 ) -> Series:
-    """Take a series from a table. With no ``column``, one named after ``parameter`` is used."""
-    from alarmcall.datasets.tables.reading import find_column, number_column, row_name
+    """Do as `Series.read`. With no ``column``, one named after ``parameter`` is used."""
+    from alarmcall.datasets.tables.reading import find_column, number_column, read_table, row_name
+
+    rows = read_table(path, **reading)
 
     with reworded(f"'{path}': "):
         names = [name for name in rows.columns if name != "row_name"]

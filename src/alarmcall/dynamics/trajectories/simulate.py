@@ -1,6 +1,5 @@
 """One trajectory of a model."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -12,7 +11,7 @@ from alarmcall.dynamics.trajectories.events import Event
 from alarmcall.dynamics.trajectories.noise import Noise
 from alarmcall.dynamics.trajectories.scenario import DEFAULT_RTOL, Plan, make_plan
 from alarmcall.dynamics.trajectories.stretches import carry_out, system_for
-from alarmcall.errors import IncompleteWarning, InputError, positive_number
+from alarmcall.errors import InputError, positive_number, warn_incomplete
 from alarmcall.models.catalogue import ModelLike
 from alarmcall.models.model import Model
 from alarmcall.progress import progress_bar
@@ -89,8 +88,8 @@ def simulate(
     )
     plan.check_start_given(initial)
     plan.check_names_free(["time"])
-    recorded = _record_times(plan, step, times)
-    if len(recorded) * len(system_for(plan).observed) > MAX_VALUES:
+    recorded, names = _record_times(plan, step, times), system_for(plan).observed
+    if len(recorded) * len(names) > MAX_VALUES:
         raise InputError(f"The result would hold over {MAX_VALUES:,} values. Record less often.")
     span = plan.until - plan.start
     with progress_bar(total=span, shown=progress) as bar:
@@ -101,7 +100,7 @@ def simulate(
     result = xr.Dataset(
         {
             name: ("time", outcome.records[:kept, i], describe(plan.model, name))
-            for i, name in enumerate(outcome.names)
+            for i, name in enumerate(names)
         },
         coords={"time": ("time", recorded[:kept], {"long_name": "time"})},
         attrs=plan.attributes("trajectory", step=step, times=None if times is None else recorded),
@@ -111,7 +110,7 @@ def simulate(
         result.attrs["held_at_zero"] = " ".join(outcome.held_at_zero)
     if outcome.problem:
         result.attrs.update(problem=outcome.problem, stopped_at=outcome.reached)
-        warnings.warn(outcome.problem, IncompleteWarning, stacklevel=2)
+        warn_incomplete(outcome.problem)
     return result
 
 

@@ -31,9 +31,8 @@ _LONG_FROM_STEPS = 3000
 
 @dataclass(frozen=True)
 class Outcome:
-    """What one run gave. Each array's last axis follows ``names``."""
+    """What one run gave. Each array's last axis follows its system's ``observed``."""
 
-    names: tuple[str, ...]
     records: np.ndarray
     statistics: np.ndarray
     #: The time reached, and why the run stopped there if that is before its end.
@@ -91,7 +90,6 @@ def carry_out(
         if clock["averaged"]:
             statistics[:-1] = _statistics(runs.sums[0], clock["averaged"])
     return Outcome(
-        system.observed,
         runs.records[0],
         statistics,
         float(clock["time"]),

@@ -1,7 +1,6 @@
 """Time averages of many long runs, as a labelled cube."""
 
 import math
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import compress
@@ -27,7 +26,7 @@ from alarmcall.dynamics.trajectories.sweep_runs import (
     sweep_job,
     sweep_runs,
 )
-from alarmcall.errors import IncompleteWarning, InputError, finite_number, known_name, whole_number
+from alarmcall.errors import InputError, finite_number, known_name, warn_incomplete, whole_number
 from alarmcall.models.catalogue import ModelLike
 
 MAX_RUNS = 1_000_000
@@ -134,7 +133,7 @@ def sweep(
         if output is not None:
             save(cube, output)
     if not cube.attrs["complete"]:
-        warnings.warn(cube.attrs["problem"], IncompleteWarning, stacklevel=2)
+        warn_incomplete(cube.attrs["problem"])
     return cube
 
 

@@ -2,7 +2,6 @@
 
 import os
 import tempfile
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
@@ -18,7 +17,7 @@ from alarmcall.batch.locks import sole_writer
 from alarmcall.datasets.files import PathLike, as_path, check_writable
 from alarmcall.datasets.lazy import open_lazily
 from alarmcall.datasets.netcdf import load
-from alarmcall.errors import IncompleteWarning, InputError
+from alarmcall.errors import InputError, warn_incomplete
 from alarmcall.ibm.ensembles.batches import attempt
 from alarmcall.ibm.ensembles.changes import rerun
 from alarmcall.ibm.ensembles.cubes import write_cube
@@ -103,7 +102,7 @@ def ensemble(
             progress=progress,
         )
         if report.failures:
-            warnings.warn(report.failure_note(), IncompleteWarning, stacklevel=2)
+            warn_incomplete(report.failure_note())
         small = report.plan.runs * report.plan.layout.dtype.itemsize < _LOAD_BELOW_BYTES
         return load(path) if output is None or small else open_lazily(path)
 

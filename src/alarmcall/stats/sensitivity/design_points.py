@@ -59,7 +59,7 @@ def design_points(group: Group, count: int, structure: Sequence[str]) -> pd.Data
     labels = [role for role in structure if role in group.columns]
     factors = [str(place) for place in range(count)]
     points = pd.DataFrame({role: group.columns[role] for role in [*labels, *factors]})
-    points["y"] = group.with_gaps("y")
+    points["y"] = np.where(group.usable, group.columns["y"], np.nan)
     if labels[-2:] != list(structure[-2:]):
         return points
     return points.groupby([*labels, *factors], sort=False, as_index=False).mean()
