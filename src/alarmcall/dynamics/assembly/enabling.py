@@ -23,11 +23,11 @@ def enablings(system: System, web: Web) -> list[Enabling]:
     """List each smallest set of enablers once, with the smallest community that shows it."""
     found: dict[tuple[frozenset[int], int, str], Enabling] = {}
     for place, here in enumerate(web.communities):
-        for invader in np.flatnonzero(here.invades).tolist():
+        for invader in np.flatnonzero(here.invaders).tolist():
             needed = {
                 resident
                 for resident, rest in enumerate(web.after_removal[place].tolist())
-                if rest != NOWHERE and not web.communities[rest].invades[invader]
+                if rest != NOWHERE and not web.communities[rest].invaders[invader]
             }
             direct = _benefactors(system, web, place, invader) if needed else set()
             for kind, group in (("direct", needed & direct), ("indirect", needed - direct)):
@@ -59,7 +59,7 @@ def _benefactors(system: System, web: Web, place: int, invader: int) -> set[int]
     while waiting:
         species = waiting.pop()
         usual = growth(species, None)
-        for resident in set(np.flatnonzero(here.present).tolist()) - found - {species}:
+        for resident in set(np.flatnonzero(web.present[place]).tolist()) - found - {species}:
             if usual - growth(species, resident) > 1e-9 * abs(usual):
                 found.add(resident)
                 waiting.append(resident)

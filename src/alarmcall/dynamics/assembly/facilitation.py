@@ -1,6 +1,5 @@
 """``facilitation``: the assembly of a model's communities, as a Dataset and as a graph."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
@@ -16,11 +15,11 @@ from alarmcall.continuation.labelling import coordinates, stacked, variable
 from alarmcall.continuation.system import Ranges, System, make_system
 from alarmcall.datasets.provenance import provenance, require_kind
 from alarmcall.dynamics.assembly.enabling import enablings
-from alarmcall.dynamics.assembly.outcomes import NOWHERE
+from alarmcall.dynamics.assembly.outcomes import NOWHERE, kind_of
 from alarmcall.dynamics.assembly.transitions import Web, build_web
 from alarmcall.dynamics.assembly.windows import Window, invasion_windows
 from alarmcall.dynamics.trajectories import arguments
-from alarmcall.errors import IncompleteWarning, InputError
+from alarmcall.errors import InputError, warn_incomplete
 from alarmcall.models.catalogue import ModelLike
 from alarmcall.progress import progress_bar
 
@@ -93,7 +92,7 @@ def facilitation(
     found = survey(system, np.empty((1, 0)), generator(seed))
     with progress_bar(unit="communities", shown=progress) as bar:
         web = build_web(system, found, bar.update)
-    names = _names(system, web)
+    names = _names(web)
     gaps, exact = _gaps(system, web, names), all(roots.exact for (roots,) in found.values())
     notes = [
         f"'{community.name}' has a continuum of equilibria, which is left out."
@@ -106,7 +105,7 @@ def facilitation(
         f"{system.species[i].name} neither grows nor declines when rare in '{name}', and is "
         "counted as unable to invade."
         for name, here in zip(names, web.communities, strict=True)
-        for i in np.flatnonzero(~here.invades & (here.rates >= 0))
+        for i in np.flatnonzero(here.invasion_rates == 0)
     ]
     windows: list[Window] = []
     for each in progress_bar(varied, unit="diagram", shown=progress):
@@ -134,9 +133,7 @@ def facilitation(
         "notes": "\n".join(dict.fromkeys(notes)),
     }
     if gaps:
-        warnings.warn(
-            "The result is incomplete. " + " ".join(gaps), IncompleteWarning, stacklevel=2
-        )
+        warn_incomplete("The result is incomplete. " + " ".join(gaps))
     return xr.Dataset(data, coords, attrs)
 
 
@@ -183,15 +180,9 @@ def assembly_graph(result: xr.Dataset, *, removals: bool = False) -> "igraph.Gra
     return graph
 
 
-def _names(system: System, web: Web) -> list[str]:
+def _names(web: Web) -> list[str]:
     """Name the communities. Alternative states of the same species are numbered."""
-    known = {
-        tuple(s in each.species for s in system.species): each.name for each in system.communities
-    }
-    names = [
-        known.get(tuple(each.present)) or _joined(system, np.flatnonzero(each.present))
-        for each in web.communities
-    ]
+    names = [each.community.name for each in web.communities]
     return [
         f"{name} ({names[: i + 1].count(name)})" if names.count(name) > 1 else name
         for i, name in enumerate(names)
@@ -206,8 +197,8 @@ def _gaps(system: System, web: Web, names: list[str]) -> list[str]:
     gaps = [] if names else ["No community lasts."]
     for place, here in enumerate(web.communities):
         for change, tried, targets in (
-            ("invasion", here.invades, web.after_invasion[place]),
-            ("removal", here.present, web.after_removal[place]),
+            ("invasion", here.invaders, web.after_invasion[place]),
+            ("removal", web.present[place], web.after_removal[place]),
         ):
             for i in np.flatnonzero(tried & (targets == NOWHERE)):
                 gaps.append(
@@ -223,16 +214,18 @@ def _community_variables(system: System, web: Web) -> dict[str, Any]:
         rows = stacked((getattr(each, field) for each in web.communities), width)
         return variable(("community", dim), rows, long_name, dtype)
 
-    both, kinds = ("community", "species"), [each.kind for each in web.communities]
+    both, kinds = ("community", "species"), [kind_of(each) for each in web.communities]
     return {
         "community_kind": variable("community", kinds, "equilibrium or fluctuating", str),
         "assembled": variable("community", web.assembled(), "is reached by invasions", bool),
         "density": table("mean", "state", "value of the state, or its mean over time"),
         "density_min": table("low", "state", "lowest value of the state"),
         "density_max": table("high", "state", "highest value of the state"),
-        "present": table("present", "species", "is present", bool),
-        "invasion_rate": table("rates", "species", "growth rate of an absent species when rare"),
-        "invades": table("invades", "species", "can invade", bool),
+        "present": variable(both, web.present, "is present", bool),
+        "invasion_rate": table(
+            "invasion_rates", "species", "growth rate of an absent species when rare"
+        ),
+        "invades": table("invaders", "species", "can invade", bool),
         "after_invasion": variable(
             both, web.after_invasion, "community that follows, or -1", np.int32
         ),
@@ -243,9 +236,8 @@ def _community_variables(system: System, web: Web) -> dict[str, Any]:
 
 
 def _facilitation_variables(system: System, web: Web, names: list[str]) -> dict[str, Any]:
-    present = stacked((each.present for each in web.communities), len(system.species))
-    persists = present.sum(axis=0) > 0
-    depends = (present.T @ (1 - present) == 0) & persists[:, None]
+    persists = web.present.sum(axis=0) > 0
+    depends = ~(web.present.T @ ~web.present) & persists[:, None]
     np.fill_diagonal(depends, False)
     rows = enablings(system, web)
     columns = {

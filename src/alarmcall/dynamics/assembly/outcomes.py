@@ -18,22 +18,6 @@ NOWHERE = -1
 _SAME_EQUILIBRIUM, _SAME_FLUCTUATION = 1e-4, 0.05
 
 
-@dataclass(frozen=True, eq=False)
-class Lasting:
-    """An equilibrium or a fluctuation that attracts, so long as no other species arrives."""
-
-    present: np.ndarray
-    #: One state on it; then each state's mean, lowest and highest value over time.
-    state: np.ndarray
-    mean: np.ndarray
-    low: np.ndarray
-    high: np.ndarray
-    #: Each absent species' growth rate when rare (NaN for a resident), and whether it invades.
-    rates: np.ndarray
-    invades: np.ndarray
-    kind: str = "equilibrium"
-
-
 def jacobian_at(system: System, state: np.ndarray) -> np.ndarray:
     """Linearise the whole model at any state."""
     model = system.model
@@ -46,7 +30,7 @@ class Outcomes:
     """A list of lasting states, which grows when a trajectory finds a new one."""
 
     land: Landscape
-    found: list[Lasting] = field(default_factory=list)
+    found: list[Attractor] = field(default_factory=list)
     _places: dict[Attractor, int] = field(default_factory=dict)
 
     def follow(self, start: np.ndarray) -> int:
@@ -60,19 +44,20 @@ class Outcomes:
     def place(self, end: Attractor) -> int:
         """Return the place of an end of trajectories in the list, and add it if it is new."""
         if end not in self._places:
-            present = self.land.flow.members @ self.land.flow.residents(end.community)
-            kind = "equilibrium" if end.kind == "equilibrium" else "fluctuating"
-            ranges = (end.state, end.mean, end.low, end.high)
-            new = Lasting(present, *ranges, end.invasion_rates, end.invaders, kind)
-            same = (i for i, each in enumerate(self.found) if _is_same(each, new))
+            same = (i for i, each in enumerate(self.found) if _is_same(each, end))
             self._places[end] = next(same, len(self.found))
             if self._places[end] == len(self.found):
-                self.found.append(new)
+                self.found.append(end)
         return self._places[end]
 
 
-def _is_same(one: Lasting, other: Lasting) -> bool:
-    if one.kind != other.kind or not np.array_equal(one.present, other.present):
+def kind_of(end: Attractor) -> str:
+    """Assembly tells only rest from any kind of motion."""
+    return "equilibrium" if end.kind == "equilibrium" else "fluctuating"
+
+
+def _is_same(one: Attractor, other: Attractor) -> bool:
+    if kind_of(one) != kind_of(other) or one.community != other.community:
         return False
     share = _SAME_EQUILIBRIUM if one.kind == "equilibrium" else _SAME_FLUCTUATION
     sizes = np.maximum(np.abs(one.low), np.abs(one.high))

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from alarmcall.continuation.attractors.attractor import Attractor
 from alarmcall.continuation.attractors.landscape import landscape_of, surveyed
 from alarmcall.continuation.attractors.starts import beside
 from alarmcall.continuation.equilibria.survey import Survey
+from alarmcall.continuation.labelling import presence
 from alarmcall.continuation.system import System
-from alarmcall.dynamics.assembly.outcomes import NOWHERE, Lasting, Outcomes
+from alarmcall.dynamics.assembly.outcomes import NOWHERE, Outcomes
 
 MAX_COMMUNITIES = 2000
 # An invader arrives at this share of the lowest density at which anything lives.
@@ -20,15 +22,16 @@ _INOCULUM = 1e-9
 class Web:
     """Lasting communities, smallest first. The tables go by community and species."""
 
-    communities: list[Lasting]
+    communities: list[Attractor]
     members: np.ndarray
+    present: np.ndarray
     #: The community that follows an invasion, or a removal; ``NOWHERE`` if there is none.
     after_invasion: np.ndarray
     after_removal: np.ndarray
 
     def assembled(self) -> np.ndarray:
         """Say which communities a sequence of invasions can build from the smallest."""
-        sizes = np.array([each.present.sum() for each in self.communities])
+        sizes = self.present.sum(axis=1)
         reached = sizes == sizes.min(initial=len(self.members))
         while True:
             targets = self.after_invasion[reached]
@@ -54,22 +57,19 @@ def build_web(system: System, equilibria: Survey, tick: Callable[[], object]) ->
     inoculum = _INOCULUM * sizes[sizes > 0].min(initial=1.0)
     while len(rows) < min(len(found), MAX_COMMUNITIES):
         here = found[len(rows)]
-        rows.append(np.full((2, len(here.present)), NOWHERE))
+        rows.append(np.full((2, len(members)), NOWHERE))
         for i, states in enumerate(members):
-            if here.invades[i]:
+            if here.invaders[i]:
                 rows[-1][0, i] = outcomes.follow(np.where(states, inoculum, here.state))
-            elif here.present[i]:
+            elif system.species[i] in here.community.species:
                 rows[-1][1, i] = outcomes.follow(np.where(states, 0.0, here.state))
         tick()
+    present = presence(system, [each.community for each in found])
     order = sorted(
         range(len(rows)),
-        key=lambda i: (
-            found[i].present.sum(),
-            (~found[i].present).tolist(),
-            found[i].mean.tolist(),
-        ),
+        key=lambda i: (present[i].sum(), (~present[i]).tolist(), found[i].mean.tolist()),
     )
     places = np.full(len(found) + 1, NOWHERE)
     places[order] = np.arange(len(order))
     targets = places[np.array(rows, int).reshape(-1, 2, len(members))[order]]
-    return Web([found[i] for i in order], members, targets[:, 0], targets[:, 1])
+    return Web([found[i] for i in order], members, present[order], targets[:, 0], targets[:, 1])
