@@ -4,7 +4,7 @@ Each visits a shared subexpression once, where ``sympy.diff`` would visit it at 
 """
 
 import math
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Collection, Mapping, Sequence, Set
 from functools import cache
 from typing import Any
 
@@ -95,21 +95,28 @@ def degree_in(expressions: Sequence[Any], unknowns: Set[Any], zeros: Set[Any]) -
     return max(map(degree, expressions), default=0)
 
 
+def moving_nodes(expressions: Sequence[Any], moving: Collection[Any]) -> dict[Any, list[bool]]:
+    """Each subexpression, innermost first, and which of its parts depend on some symbols."""
+    parts: dict[Any, list[bool]] = {}
+
+    def moves(node: Any) -> bool:
+        if node not in parts:
+            parts[node] = [moves(part) for part in node.args]
+        return node in moving or any(parts[node])
+
+    for expression in expressions:
+        moves(expression)
+    return parts
+
+
 def exponents(expressions: Sequence[Any], unknowns: Set[Any]) -> tuple[Any, ...]:
     """Each x for which the expressions hold exp(x) in some form, and that depends on unknowns."""
     found: dict[Any, None] = {}
-
-    @cache
-    def varies(node: Any) -> bool:
-        varying = [varies(part) for part in node.args]
+    for node, varying in moving_nodes(expressions, unknowns).items():
         if node.is_Pow and varying[1]:
             found[node.exp * sp.log(node.base)] = None
         elif isinstance(node, sp.exp | tanh) and varying[0]:
             found[node.args[0] * (2 if isinstance(node, tanh) else 1)] = None
-        return node in unknowns or any(varying)
-
-    for expression in expressions:
-        varies(expression)
     return tuple(found)
 
 

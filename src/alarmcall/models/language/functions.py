@@ -31,39 +31,35 @@ class XOverExpm1(sp.Function):
 
 # SymPy's sinh, cosh, tanh and atan2 multiply out their argument to find its imaginary part,
 # which takes minutes for log(cosh((x + y)^100)). These bear the same names and do not.
-class sinh(sp.Function):
+class _Hyperbolic(sp.Function):
+    at_zero = sp.S.Zero
+
     @classmethod
     def eval(cls, x: Any) -> Any:
-        return x if x == 0 else None
+        return cls.at_zero if x == 0 else None
 
+
+class sinh(_Hyperbolic):
     def fdiff(self, argindex: int = 1) -> Any:
         return cosh(*self.args)
 
 
-class cosh(sp.Function):
-    @classmethod
-    def eval(cls, x: Any) -> Any:
-        return sp.S.One if x == 0 else None
+class cosh(_Hyperbolic):
+    at_zero = sp.S.One
 
     def fdiff(self, argindex: int = 1) -> Any:
         return sinh(*self.args)
 
 
-class tanh(sp.Function):
-    @classmethod
-    def eval(cls, x: Any) -> Any:
-        return x if x == 0 else None
-
+class tanh(_Hyperbolic):
     def fdiff(self, argindex: int = 1) -> Any:
         return SechSquared(*self.args)
 
 
-class SechSquared(sp.Function):
+class SechSquared(_Hyperbolic):
     """1/cosh²(x), which keeps the digits that 1 − tanh²(x) loses on a sigmoid's flanks."""
 
-    @classmethod
-    def eval(cls, x: Any) -> Any:
-        return sp.S.One if x == 0 else None
+    at_zero = sp.S.One
 
     def fdiff(self, argindex: int = 1) -> Any:
         return -2 * tanh(*self.args) * self

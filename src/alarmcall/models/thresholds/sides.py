@@ -6,6 +6,7 @@ from typing import Any
 
 import sympy as sp
 
+from alarmcall.models.calculus import moving_nodes
 from alarmcall.models.language.functions import Choose
 
 # A term with n thresholds is a mean over 2ⁿ cases. Past this many, its parts are averaged instead.
@@ -21,18 +22,8 @@ def level(test: Any) -> tuple[Any, int]:
 
 def choices(expressions: Sequence[Any], moving: Collection[Any]) -> list[Any]:
     """List each choice, at a kink or a jump, whose test depends on the ``moving`` symbols."""
-    found: list[Any] = []
-
-    @cache
-    def moves(node: Any) -> bool:
-        parts = [moves(part) for part in node.args]
-        if isinstance(node, Choose) and parts[0]:
-            found.append(node)
-        return node in moving or any(parts)
-
-    for expression in expressions:
-        moves(expression)
-    return found
+    nodes = moving_nodes(expressions, moving)
+    return [node for node, moves in nodes.items() if isinstance(node, Choose) and moves[0]]
 
 
 def with_sides(expressions: Sequence[Any], sides: Mapping[Any, Any]) -> tuple[Any, ...]:
