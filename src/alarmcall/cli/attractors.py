@@ -65,13 +65,11 @@ def _as_text(result: Any) -> str:
         f"Simulated from {result.attrs['starts']:,} starts: "
         "an attractor with a very small basin may be missing."
     )
-    return report.paragraphs(
-        [
-            report.heading(result),
-            *(blocks or ["Nothing was found to attract."]),
-            "\n".join(report.notes(result)),
-            verdict,
-        ]
+    return output.paragraphs(
+        report.heading(result),
+        *(blocks or ["Nothing was found to attract."]),
+        "\n".join(report.notes(result)),
+        verdict,
     )
 
 

@@ -109,8 +109,9 @@ def read_inputs(args: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
 
 
 def by_name(names: Any, values: Any) -> dict[str, Any]:
-    """Pair a coordinate with the last axis of an array."""
-    return dict(zip(names.values.tolist(), values.T, strict=True))
+    """Pair a coordinate with a list, or with the last axis of an array."""
+    columns = values if isinstance(values, list) else values.T
+    return dict(zip(names.values.tolist(), columns, strict=True))
 
 
 def only(states: Sequence[str], values: dict[str, Any]) -> dict[str, Any]:
@@ -163,8 +164,3 @@ def exit_status(result: Any) -> int:
     gaps = "\n  ".join(result.attrs["gaps"].splitlines())
     print(f"alarmcall: the result is incomplete.\n  {gaps}", file=sys.stderr)
     return 130 if result.attrs.get("interrupted") else 1
-
-
-def paragraphs(parts: Sequence[str]) -> str:
-    """Join the parts that are not empty."""
-    return "\n\n".join(part for part in parts if part)

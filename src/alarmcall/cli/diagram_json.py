@@ -1,12 +1,14 @@
 """A diagram as the object that ``--json`` prints."""
 
 import math
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from alarmcall.cli import continuation_report as report
 from alarmcall.cli.attractors import attractor_objects
+from alarmcall.cli.output import records
 from alarmcall.datasets.provenance import recipe_of
 from alarmcall.models.gil.known_points import known_points
 from alarmcall.plots.diagram_view import View
@@ -35,10 +37,8 @@ def special_points(view: View, model: Any) -> list[dict[str, Any]]:
     values = recipe_of(result)["parameters"]
     own = {key: value for key, value in values.items() if key in model.parameters}
     known = known_points(model, model.values(own), name) if name in model.parameters else []
-    columns = {key[8:]: x.values for key, x in result.items() if str(key).startswith("special_")}  # type: ignore[index]
     points = []
-    for i in np.flatnonzero(view.specials):
-        row = {key: column[i] for key, column in columns.items()}
+    for row in compress(records(result, "special"), view.specials):
         point = {key: row.pop(key) for key in ("kind", "label")}
         point["parameters"] = {name: row.pop("parameter")}
         point["state"] = report.by_name(result.state, row.pop("density"))

@@ -26,15 +26,13 @@ def as_text(view: View, model: Any) -> str:
     if result.attrs.get("cycle_engine", "") not in ("", result.attrs["engine"]):
         title += f", and the cycles by {result.attrs['cycle_engine']}"
     cycles = "family" in result.dims
-    return report.paragraphs(
-        [
-            f"{report.heading(result)}\n{title}",
-            _branch_table(view),
-            _special_table(view, special_points(view, model)),
-            _cycle_table(view) if cycles else "",
-            _attractor_table(view) if cycles or view.crowded else "",
-            "\n".join([*_cuts(view), *report.notes(result, model), *_verdict(view)]),
-        ]
+    return output.paragraphs(
+        f"{report.heading(result)}\n{title}",
+        _branch_table(view),
+        _special_table(view, special_points(view, model)),
+        _cycle_table(view) if cycles else "",
+        _attractor_table(view) if cycles or view.crowded else "",
+        "\n".join([*_cuts(view), *report.notes(result, model), *_verdict(view)]),
     )
 
 

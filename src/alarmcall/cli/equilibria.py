@@ -41,18 +41,17 @@ def _content(result: Any, model: Any, states: list[str], stable_only: bool) -> d
         return report.only(states, report.by_name(result.state, values))
 
     equilibria = []
-    for i in range(result.sizes["equilibrium"]):
-        if stable_only and result.stability.values[i] != "stable":
+    for row in output.records(result, "equilibrium"):
+        if stable_only and row["stability"] != "stable":
             continue
-        row = result.isel(equilibrium=i)
-        rates = report.by_name(result.species, row.invasion_rate.values)
-        pairs = zip(row.eigenvalue_real.values, row.eigenvalue_imag.values, strict=True)
+        rates = report.by_name(result.species, row["invasion_rate"])
+        pairs = zip(row["eigenvalue_real"], row["eigenvalue_imag"], strict=True)
         equilibria.append(
             {
-                "state": state(row.density.values),
-                "stability": row.stability.item(),
-                "community": row.community.item(),
-                "threshold": (row.threshold.item() if "threshold" in row else "") or None,
+                "state": state(row["density"]),
+                "stability": row["stability"],
+                "community": row["community"],
+                "threshold": row.get("threshold") or None,
                 "eigenvalues": [{"real": real, "imag": imag} for real, imag in pairs],
                 "invasion_rates": {name: x for name, x in rates.items() if not math.isnan(x)},
             }
@@ -99,13 +98,8 @@ def _as_text(content: dict[str, Any], states: list[str], result: Any) -> str:
         lines.append("--stable-only lists just the stable ones, and --states A,B fewer columns.")
     empty = f"No {'stable' if left_out else 'isolated'} equilibrium."
     body = output.table(header, rows, digits=report.digits(states)) if rows else empty
-    return report.paragraphs(
-        [
-            report.heading(result),
-            body,
-            "\n".join(lines),
-            _METHODS[result.method],
-        ]
+    return output.paragraphs(
+        report.heading(result), body, "\n".join(lines), _METHODS[result.method]
     )
 
 

@@ -91,17 +91,14 @@ def _as_text(result: Any) -> str:
         for name, on in content["depends"].items()
         if len(on) or not content["persists"][name]
     ]
-    return report.paragraphs(
-        [
-            report.heading(result),
-            f"Lasting communities, and each absent species' growth rate when rare:\n{table}",
-            "\n".join(enabled) or "No species enables another to invade.",
-            "\n".join(needs),
-            _window_table(content["windows"]),
-            "\n".join(report.notes(result)),
-            "Searched from many starts: there may be other communities."
-            * (result.method != "exact"),
-        ]
+    return output.paragraphs(
+        report.heading(result),
+        f"Lasting communities, and each absent species' growth rate when rare:\n{table}",
+        "\n".join(enabled) or "No species enables another to invade.",
+        "\n".join(needs),
+        _window_table(content["windows"]),
+        "\n".join(report.notes(result)),
+        "Searched from many starts: there may be other communities." * (result.method != "exact"),
     )
 
 

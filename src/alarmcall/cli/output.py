@@ -94,6 +94,11 @@ def _strict(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def paragraphs(*parts: str) -> str:
+    """Join the parts that are not empty."""
+    return "\n\n".join(part for part in parts if part)
+
+
 def table(header: Sequence[str], rows: Sequence[Sequence[Any]], *, digits: int = 6) -> str:
     """Lay rows out in columns: numbers to the right, text to the left."""
     lines = [list(header), *([_cell(value, digits) for value in row] for row in rows)]

@@ -36,31 +36,26 @@ def _as_json(result: Any) -> dict[str, Any]:
     def state(values: Any) -> dict[str, Any]:
         return report.by_name(result.state, values)
 
-    def rows(*names: str) -> Any:
-        return zip(*(result[name].values for name in names), strict=True)
-
-    attractors = rows("attractor_kind", "attractor_density", "attractor_period", "share")
     return report.trust(result) | {
         "window": state(result.window.values),
         "equilibria": [
-            {"state": state(point), "stability": word}
-            for point, word in rows("density", "stability")
+            {"state": state(row["density"]), "stability": row["stability"]}
+            for row in output.records(result, "equilibrium")
         ],
         "continua": result.continuum_equation.values,
         "basins": [
-            {"kind": kind, "state": state(point), "period": period, "share": share}
-            for kind, point, period, share in attractors
+            {"kind": row["kind"], "state": state(row["density"])}
+            | {"period": row["period"], "share": row["share"]}
+            for row in output.records(result, "attractor")
         ],
         "curves": [
             {
-                "kind": kind,
-                "of": name or None,
-                "period": period,
+                "kind": row["kind"],
+                "of": row["state"] or None,
+                "period": row["period"],
                 "state": state(result.vertex_density.values[result.vertex_curve.values == i]),
             }
-            for i, (kind, name, period) in enumerate(
-                rows("curve_kind", "curve_state", "curve_period")
-            )
+            for i, row in enumerate(output.records(result, "curve"))
         ],
     }
 
@@ -78,13 +73,10 @@ def _as_text(result: Any) -> str:
         for each in content["curves"]
         if each["kind"].endswith("cycle")
     ]
-    return report.paragraphs(
-        [
-            report.heading(result),
-            output.table(["equilibrium", *names], points, digits=8) if points else "",
-            "\n".join(lines),
-            f"Basins, for {window}:\n"
-            + output.table(["ends at", *names, "share"], basins, digits=4),
-            "\n".join(report.notes(result)),
-        ]
+    return output.paragraphs(
+        report.heading(result),
+        output.table(["equilibrium", *names], points, digits=8) if points else "",
+        "\n".join(lines),
+        f"Basins, for {window}:\n" + output.table(["ends at", *names, "share"], basins, digits=4),
+        "\n".join(report.notes(result)),
     )

@@ -105,14 +105,12 @@ def _as_text(model: Any, result: Any) -> str:
         verdict.append(
             f"Each change of outcome has a curve beside it, traced by {content['engine']}."
         )
-    return report.paragraphs(
-        [
-            f"{report.heading(result)}\n{spans}, in {columns} by {rows} cells",
-            output.table(["outcome", "stable equilibria", "% of map"], regimes, digits=3),
-            output.table(["curve", "community", "invader", *names], curves) if curves else "",
-            output.table(["point", "kind", *names, *result.state.values], specials, digits=10)
-            if specials
-            else "",
-            "\n".join([*report.notes(result, model), *verdict]),
-        ]
+    return output.paragraphs(
+        f"{report.heading(result)}\n{spans}, in {columns} by {rows} cells",
+        output.table(["outcome", "stable equilibria", "% of map"], regimes, digits=3),
+        output.table(["curve", "community", "invader", *names], curves) if curves else "",
+        output.table(["point", "kind", *names, *result.state.values], specials, digits=10)
+        if specials
+        else "",
+        "\n".join([*report.notes(result, model), *verdict]),
     )

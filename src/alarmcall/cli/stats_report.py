@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from alarmcall.cli.output import table
+from alarmcall.cli.output import paragraphs, table
 
 # Dimensions that hold the data or a drawn curve belong in the saved file.
 _BULKY = {"observation", "trajectory", "sample"}
@@ -130,7 +130,7 @@ def as_text(result: xr.Dataset) -> str:
             "The differences share runs, so se, p and the plain intervals overstate the evidence.\n"
             "Report the intervals marked (runs)."
         )
-    return "\n\n".join(filter(None, [heading, *tables, "\n".join(_remarks(result))]))
+    return paragraphs(heading, *tables, "\n".join(_remarks(result)))
 
 
 def as_json(result: xr.Dataset) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from alarmcall.cli.output import records, table
+from alarmcall.cli.output import paragraphs, records, table
 from alarmcall.datasets.provenance import recipe_of
 
 _MEANINGS = {"fold": "fold", "transcritical": "transcritical (rare prey stop growing)"}
@@ -28,7 +28,7 @@ def as_text(result: xr.Dataset) -> str:
         for note in result.attrs["notes"].splitlines()
     ]
     parts = [heading, _specials(result), _branches(result), _free_runs(result), _equation(result)]
-    return "\n\n".join(part for part in (*parts, "\n".join(notes)) if part)
+    return paragraphs(*parts, "\n".join(notes))
 
 
 def as_json(result: xr.Dataset) -> dict[str, Any]:
@@ -41,14 +41,10 @@ def as_json(result: xr.Dataset) -> dict[str, Any]:
         "fold": result.attrs["fold"],
         "disagreements": result.attrs["disagreements"],
         "special_points": [
-            {
-                "kind": point.special_kind.item(),
-                "parameters": {name: point.special_parameter.item()},
-                "interval": _interval(point, "special_parameter"),
-                "state": {"prey": point.special_prey.item()},
-                "state_interval": {"prey": _interval(point, "special_prey")},
-            }
-            for point in _rows(result, "special")
+            _point(row, name)
+            | {"interval": _interval(row, "parameter")}
+            | {"state_interval": {"prey": _interval(row, "prey")}}
+            for row in records(result, "special")
         ],
         "branches": [
             {
@@ -91,23 +87,21 @@ def _equation_json(result: xr.Dataset, levels: xr.Dataset) -> dict[str, Any]:
             }
             for each in _rows(levels, "coefficient")
         },
-        "special_points": [
-            {
-                "kind": point.fit_special_kind.item(),
-                "parameters": {name: point.fit_special_parameter.item()},
-                "state": {"prey": point.fit_special_prey.item()},
-            }
-            for point in _rows(result, "fit_special")
-        ],
+        "special_points": [_point(row, name) for row in records(result, "fit_special")],
     }
+
+
+def _point(row: dict[str, Any], name: str) -> dict[str, Any]:
+    """A special point, whether measured or of the fitted equation."""
+    parameters, state = {name: row["parameter"]}, {"prey": row["prey"]}
+    return {"kind": row["kind"], "parameters": parameters, "state": state}
 
 
 def _specials(result: xr.Dataset) -> str:
     rows = []
-    for point in _rows(result, "special"):
-        kind = point.special_kind.item()
-        prey = _estimate(point, "special_prey") if kind == "fold" else "0"
-        rows.append((_MEANINGS[kind], _estimate(point, "special_parameter"), prey))
+    for point in records(result, "special"):
+        prey = _estimate(point, "prey") if point["kind"] == "fold" else "0"
+        rows.append((_MEANINGS[point["kind"]], _estimate(point, "parameter"), prey))
     header = "special point", f"{result.attrs['varied']} (95% interval)", "prey"
     return table(header, rows) if rows else ""
 
@@ -168,9 +162,9 @@ def _equation(result: xr.Dataset) -> str:
     return "\n".join(lines)
 
 
-def _estimate(row: xr.Dataset, key: str) -> str:
+def _estimate(row: Any, key: str) -> str:
     """Write a value and its interval, to the digits that the interval warrants."""
-    value, (lower, upper) = row[key].item(), _interval(row, key)
+    value, (lower, upper) = float(row[key]), _interval(row, key)
     width = upper - lower
     if not 1e-7 < width < 1e7:
         return f"{value:.4g} ({lower:.4g} to {upper:.4g})"
@@ -181,8 +175,8 @@ def _estimate(row: xr.Dataset, key: str) -> str:
     return f"{value:.{decimals}f} ({lower:.{decimals}f} to {upper:.{decimals}f})"
 
 
-def _interval(row: xr.Dataset, key: str) -> list[float]:
-    return [row[f"{key}_lower"].item(), row[f"{key}_upper"].item()]
+def _interval(row: Any, key: str) -> list[float]:
+    return [float(row[f"{key}_{end}"]) for end in ("lower", "upper")]
 
 
 def _rows(result: xr.Dataset, dim: str) -> list[xr.Dataset]:
