@@ -171,6 +171,42 @@ def test_with_ratio_dependence_both_species_can_die_out_together():
     assert listing(found_in(model)) == [("equilibrium", "extinct"), ("equilibrium", "N + P")]
 
 
+@pytest.mark.parametrize("power", [0.5, 2 / 3, 0.9])
+def test_a_herd_can_die_out_in_finite_time_and_its_predator_after_it(power):
+    model = Model({"N": "N*(1 - N) - N^k*P", "P": "P*(N^k - 0.8)"}, {"k": power})
+    found = found_in(model, starts=40)
+    assert listing(found) == [("equilibrium", "extinct"), ("equilibrium", "N + P")]
+    assert "lose N in finite time" in found.attractor_note.values[0]
+
+    def rates(t, y):
+        # u = N^(1 − k) passes through zero at a finite speed.
+        N = max(y[0], 0) ** (1 / (1 - power))
+        return [(1 - power) * (y[0] * (1 - N) - y[1]), y[1] * (N**power - 0.8)]
+
+    assert len(solve_ivp(rates, (0, 50), [1, 20], events=lambda t, y: y[0]).t_events[0])
+
+
+@pytest.mark.parametrize(
+    ("rates", "ends"),
+    [
+        ({"N": "N*(1 - N) - 0.2*sqrt(N)"}, ["extinct", "N"]),
+        ({"N": "N*(1 - N) - 0.2*sqrt(N)*P", "P": "P*(1 - P + 0.1*sqrt(N))"}, ["P", "N + P"]),
+    ],
+)
+def test_a_death_in_finite_time_may_leave_something_stable(rates, ends):
+    found = found_in(Model(rates))
+    assert listing(found) == [("equilibrium", each) for each in ends]
+    assert not any(found.attractor_note.values)
+
+
+@pytest.mark.parametrize("rate", [5, 15, 40, 100, 300, 1e4])
+def test_a_fast_state_leaves_a_multiplier_as_it_is_whichever_method_steps(rate):
+    rates = {"x": "x*g - y", "y": "y*g + x", "z": "-k*z", "w": "k*(x - w)"}
+    found = found_in(signed(rates, {"k": rate}, definitions={"g": "0.1 - x^2 - y^2"}), starts=2)
+    assert_allclose(found.attractor_multiplier, [np.exp(-0.4 * np.pi)], rtol=1e-4)
+    assert_allclose(found.attractor_max.sel(state="w"), np.sqrt(0.1 / (1 + rate**-2)), rtol=1e-6)
+
+
 def test_a_species_with_stages_invades_a_cycle_at_its_floquet_rate():
     cycling = {"R": "R*(1 - R/5) - R*C/(1 + R) - 0.1*R*A", "C": "C*(R/(1 + R) - 0.5)"}
     found = found_in(Model(cycling | {"J": "0.1*R*A - 0.5*J", "A": "0.3*J - 0.4*A"}))

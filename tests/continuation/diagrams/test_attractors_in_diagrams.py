@@ -137,6 +137,14 @@ def test_with_ratio_dependence_extinction_draws_trajectories_in_and_no_false_cyc
     assert not (found.attractor_kind[found.attractor_parameter > 1.63] == "cycle").any()
 
 
+def test_a_herd_can_die_out_in_finite_time_all_along_the_range(coarse):
+    model = Model({"N": "N*(1 - N) - sqrt(N)*P", "P": "P*(sqrt(N) - m)"}, {"m": 0.6})
+    found = diagram(model, {"m": (0.3, 1.1)}, cycles=True).squeeze("stretch")
+    assert (found.stretch_kind, found.stretch_community) == ("equilibrium", "extinct")
+    assert (found.stretch_low, found.stretch_high) == (0.3, 1.1)
+    assert has(found, "hopf", 3**-0.5) and found.orbit_stable.any()
+
+
 def test_an_interruption_keeps_what_was_found(monkeypatch):
     visit = stations.Stations.visit
 
@@ -190,6 +198,20 @@ def test_the_teacup_doubles_three_times_on_its_way_to_chaos(engine):
     assert has(found, "period-doubling", 2.290883, 2.378002, 2.390795)
     near = (found.attractor_kind == "chaos") & (np.abs(found.attractor_parameter - 3) < 0.03)
     assert_allclose(found.attractor_lyapunov[near].median(), 0.007, rtol=0.2)
+
+
+@pytest.mark.extensive
+def test_rosslers_doublings_and_chaos_lie_beside_a_slow_escape():
+    rates = {"x": "-y - u", "y": "x + 0.2*y", "u": "0.2 + u*(x - c)"}
+    model = Model(rates, {"c": 5.7}, bounds={name: SIGNED[name] for name in rates})
+    found = diagram(model, {"c": (2, 6)}, cycles=True)
+    assert set(found.stretch_kind.values) <= {"unbounded", "chaos", "cycle"}
+    escape = stretches(found, "unbounded").squeeze("stretch")
+    assert (escape.stretch_low, escape.stretch_high) == (2, 6)
+    # The doublings close in on the start of chaos by Feigenbaum's ratio.
+    third, fourth = points(found, "period-doubling")[2:4]
+    onset = stretches(found, "chaos").stretch_low[0]
+    assert_allclose(onset, fourth + (fourth - third) / 3.669, atol=1e-3)
 
 
 @pytest.mark.extensive

@@ -1,6 +1,7 @@
 """Following one trajectory, in laps of doubling length, until its end is plain."""
 
 from dataclasses import dataclass, field, replace
+from itertools import compress
 
 import numpy as np
 
@@ -36,10 +37,14 @@ _STILL = 1e-3
 # A state that is this many times its usual size, and still grows, is unbounded. If it grows in
 # small steps, it gets so many in which to arrive somewhere.
 _HUGE, _EARLIEST_ESCAPE = 1e6, 100_000
+# Where such a slow escape is known, another like it is accepted at this size, after so many steps.
+_LARGE, _EARLIEST_LIKE_ESCAPE = 1e4, 10_000
 # A push off something that repels, in the flow's units, and how often one is given.
 _PUSH, _MOST_PUSHES = 1e-2, 6
 # A rare species is given a chance at this many times the density below which it is rare.
 _LIFT = 100.0
+# A start that leads to a death in finite time has the species this many powers of e above its end.
+_BRINK = 10.0
 
 NO_VALUE = "Trajectories run into a state at which the equations have no finite value."
 
@@ -84,6 +89,8 @@ class _Trajectory:
     tested: list[Attractor] = field(default_factory=list)
     #: The latest lap in which a twin drew away, though its last passages repeated.
     shadowing: Lap | None = None
+    #: A state just before the first species died out in finite time.
+    brink: np.ndarray | None = None
     community: Community | None = None
     length: int = _FIRST_LAP
     rtol: float = _RTOL
@@ -99,9 +106,11 @@ class _Trajectory:
             lap = self._run()
             if (end := self._breakdown(lap)) is not None:
                 return end
+            if lap.status == loop.VANISHING and self._buries(lap):
+                continue
             end = self._heteroclinic() or self._rest(lap) or self._motion(lap)
             if end is not None and self._stays(end, lap):
-                return end
+                return self._after_deaths(end)
             if self.spent >= self.patience.steps or self.pushes > _MOST_PUSHES:
                 break
         return self._described("undecided", self._doubt())
@@ -158,18 +167,53 @@ class _Trajectory:
             huge &= is_stuck or np.abs(lap.rates) * lap.duration > _STILL * flow.units(lap.end)
             if lap.status == loop.BLOWN_UP:
                 huge = after / flow.sizes >= np.sqrt((after / flow.sizes).max())
-        elif self.spent > _EARLIEST_ESCAPE and len(self.laps) >= 4:
-            sizes = self._sizes()
-            huge = (sizes[-1] > _HUGE * flow.sizes) & (sizes[1:] > 1.2 * sizes[:-1]).all(axis=0)
+        elif self.spent > _EARLIEST_LIKE_ESCAPE and len(self.laps) >= 4:
+            huge = self._escaping()
         if huge.any():
             names = " and ".join(np.array(flow.system.model.states)[huge])
             return self._described("unbounded", f"There is no bound to the growth of {names}.")
         return self._described("undecided", NO_VALUE) if is_stuck else None
 
+    def _escaping(self) -> np.ndarray:
+        """Say which states grow without bound in ever smaller steps, which is slow to follow."""
+        land, sizes = self.land, self._sizes() / self.flow.sizes
+        growing = (sizes[1:] > 1.2 * sizes[:-1]).all(axis=0)
+        huge = growing & (sizes[-1] > _HUGE) & (self.spent > _EARLIEST_ESCAPE)
+        if huge.any():
+            land.escapes.add(tuple(growing))
+        elif tuple(growing) in land.escapes | land.escapes_nearby:
+            return np.asarray(growing & (sizes[-1] > _LARGE))
+        return np.asarray(huge)
+
     def _sizes(self) -> np.ndarray:
         """How far from zero each state got in each of the last four laps."""
         farthest = np.array([self.flow.magnitude(lap) for lap in self.laps[-4:]])
         return np.abs(self.flow.outward(farthest, self.signs))
+
+    def _buries(self, lap: Lap) -> bool:
+        """Take out for good any species that reaches zero in finite time. Say if there is one."""
+        flow = self.flow
+        dying = flow.dying(lap)
+        community = flow.community_of(self._carried() & ~dying)
+        if not dying.any() or flow.residents(community)[dying @ flow.members].any():
+            return False
+        if self.brink is None:
+            self.brink = flow.outward(lap.end + _BRINK * (dying @ flow.members), self.signs)
+        point, self.signs = flow.confined(lap.end, self.signs, community)
+        self._jump(point)
+        return True
+
+    def _after_deaths(self, end: Attractor) -> Attractor:
+        """An end draws a trajectory in even if a species that has died out on it could invade."""
+        if self.brink is None:
+            return end
+        could = (self.flow.members @ (self.brink != 0)) & ~self._carried() & end.invaders
+        if not could.any():
+            return end
+        names = " and ".join(each.name for each in compress(self.flow.system.species, could))
+        note = f"It is not stable, but it draws in trajectories that lose {names} in finite time."
+        rates = np.where(could, -np.inf, end.invasion_rates)
+        return self.land.keep(replace(end, invasion_rates=rates, origin=self.brink, note=note))
 
     def _heteroclinic(self) -> Attractor | None:
         found = irregular.heteroclinic_in(self.flow, self.laps)

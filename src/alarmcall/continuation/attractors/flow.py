@@ -35,6 +35,8 @@ _GAP, _GAP_AT_JUMPS = 1e-7, 1e-5
 _RARE, _RARE_SHARES = 1e-5, (1e-14, 1e-6)
 # A logarithm that is well below anything rare, and well above the least that the equations see.
 _VANISHING = -150.0
+# A loss per head that doubles from each of these logarithms to the next is that of N^0.98 or less.
+_PLUNGE = (_VANISHING, -190.0, -230.0)
 # Rates that agree this closely differ only by rounding. A ratio changes them by far more.
 _SAME_RATE = 1e-6
 
@@ -89,8 +91,10 @@ class Flow:
         )._replace(rates=self.coordinates.rates, jacobian=self.coordinates.jacobian, sliding=None)
         #: About the rate of the model's fastest process.
         self.pace = self._pace()
-        # A lap ends where a species becomes so rare that the equations would soon lose a ratio.
-        self._vanishing = _VANISHING if self._has_ratios() else -np.inf
+        # A lap ends where a species may die out in finite time, or where two become so rare that
+        # the equations would soon lose their ratio.
+        is_mortal = self.plunges(*self.inward(self.sizes)).any()
+        self._vanishers = 1 if is_mortal else 2 if self._has_ratios() else self.size + 1
 
     def _pace(self) -> float:
         point, signs = self.inward(self.sizes * np.linspace(0.3, 0.4, self.size))
@@ -99,6 +103,23 @@ class Flow:
             slopes = np.abs(self.jacobian(point, signs)).diagonal()
             rates = np.append(np.abs(self.rates(point, signs)) / units, slopes)
         return float(rates[np.isfinite(rates)].max(initial=0)) or 1.0
+
+    def plunges(self, point: np.ndarray, signs: np.ndarray) -> np.ndarray:
+        """Say which species, if very rare, would reach zero in finite time, as by a loss of √N.
+
+        Their loss per head grows as a power of their rarity.
+        """
+        losses = np.zeros((len(self.members), len(_PLUNGE)))
+        for i, own in enumerate(self.members):
+            for j, level in enumerate(_PLUNGE):
+                with np.errstate(all="ignore"):
+                    losses[i, j] = -self.rates(np.where(own, level, point), signs)[own].max()
+        return np.asarray((losses[:, 0] > 0) & (losses[:, 1:] > 2 * losses[:, :-1]).all(axis=1))
+
+    def dying(self, lap: Lap) -> np.ndarray:
+        """Say which species reach zero in finite time at the end of a lap."""
+        is_common = self.members @ ((lap.end >= _VANISHING) | (lap.signs == 0))
+        return np.asarray(~is_common & self.plunges(lap.end, lap.signs))
 
     def _has_ratios(self) -> bool:
         """Whether rare species' rates depend on which is the rarer, as with N/(N + P)."""
@@ -201,8 +222,8 @@ class Flow:
         """
         lane, count = self._lane, 0 if twins is None else len(twins)
         gap = _GAP_AT_JUMPS if self.coordinates.has_jumps else _GAP
-        timing = (0.0, until, step, rtol, gap, self._vanishing)
-        lane.clock[0] = (*timing, steps, 0, 0, count + 1, twins is not None, 0)
+        timing = (0.0, until, step, rtol, gap, _VANISHING, self._vanishers)
+        lane.clock[0] = (*timing, steps, 0, 0, count + 1, twins is not None, 0, 0, 0.0)
         self._constants[: self.size] = signs
         lane.runners[: count + 1, 0] = lane.sums[:] = point
         lane.sums[loop.INTEGRAL] = lane.gains[:] = 0.0

@@ -23,6 +23,8 @@ _BOUNDED_GAIN = 5.0
 _FEWEST_PASSAGES, _FEWEST_BINS, _FILLING = 600, 50, 4.5
 # The curve of one lap is that of the next, within this share of its width.
 _STEADY_TORUS = 0.01
+# A curve narrower than this share of the swing is the error of the integration around a cycle.
+_THINNEST_TORUS = 1e-4
 # A torus that attracts comes back from a push of this share of its swing.
 _PUSH = 0.05
 # A heteroclinic cycle shows as so many dives, each deeper than the last by no less than before,
@@ -74,7 +76,7 @@ def torus_in(
     points = section.scaled(section.points)
     widest = points[:, np.ptp(points, axis=0).argmax()]
     fine, coarse = (np.count_nonzero(np.histogram(widest, bins)[0]) for bins in (200, 25))
-    if fine < max(_FEWEST_BINS, _FILLING * coarse):
+    if fine < max(_FEWEST_BINS, _FILLING * coarse) or np.ptp(widest) < _THINNEST_TORUS:
         return None
     if not _same_curve(section, before):
         return None

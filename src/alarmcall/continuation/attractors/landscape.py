@@ -34,6 +34,9 @@ class Landscape:
 
     flow: Flow
     known: list[Attractor] = field(default_factory=list)
+    #: Which states grew in each slow escape that was followed all the way, here and nearby.
+    escapes: set[tuple[bool, ...]] = field(default_factory=set)
+    escapes_nearby: set[tuple[bool, ...]] = field(default_factory=set)
 
     def keep(self, found: Attractor) -> Attractor:
         """Add an end if it is new, and return the one that stands for it."""
@@ -68,6 +71,8 @@ class Landscape:
 
     def _is_same(self, one: Attractor, other: Attractor) -> bool:
         if not np.array_equal(one.invaders, other.invaders) and one.kind == "equilibrium":
+            return False
+        if (one.origin is None) != (other.origin is None):
             return False
         if one.kind == "heteroclinic":
             return True

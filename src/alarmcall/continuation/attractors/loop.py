@@ -50,16 +50,28 @@ _TURN_SHARE = 1e-7
 CLOCK = np.dtype(
     [
         *((name, float) for name in ("time", "until", "step", "rtol", "gap", "vanishing")),
+        # So many densities below "vanishing" end a lap.
+        ("vanishers", np.int64),
         *(
             (name, np.int64)
             for name in ("attempts", "stiff", "turns", "runners", "averages", "status")
         ),
+        # The checks for which the explicit method is kept on, and its longest step meanwhile.
+        *(("resting", np.int64), ("longest", float)),
     ]
 )
 
 _STEPS_BETWEEN_STIFFNESS_CHECKS = 25
+# A step's reach is its length times the fastest rate. The stiff method is tried beyond the first
+# reach, and pays for its dearer steps beyond the second. Below the third there is no stiffness.
+_STIFF, _PAYS, _MILD = 2.0, 4.0, 1.0
+# If it does not pay, it rests for so many checks. Explicit steps of this reach still damp well.
+_REST, _DAMPING = 20, 2.5
 # A twin is put back at its gap when it is this many times nearer or farther.
 _DRIFT = 8.0
+# One that has closed in by so many powers of e lies along a fast mode, and is let go. To keep
+# putting it back would keep the steps as short as that mode.
+_CLOSED_IN = 60.0
 # No step this short can help: the rates have no value ahead.
 _SHORTEST_STEP = 1e-200
 
@@ -91,6 +103,8 @@ def run_lap(space: Workspace, lane: Lane) -> None:
         error = _attempt(space, lane, h, attempt % _STEPS_BETWEEN_STIFFNESS_CHECKS == 0)
         power = -0.25 if clock["stiff"] else -0.2
         clock["step"] = h * min(5.0, max(0.1, 0.85 * max(error, _LEAST_ERROR) ** power))
+        if clock["resting"]:
+            clock["step"] = min(clock["step"], clock["longest"])
         if error > 1:
             if clock["step"] < _SHORTEST_STEP:
                 clock["status"] = UNDEFINED
@@ -123,7 +137,7 @@ def _attempt(space: Workspace, lane: Lane, h: float, checks_stiffness: bool) -> 
     last = clock["runners"] - 1
     if checks_stiffness:
         _linearise(space, lane, last)
-        clock["stiff"] = h * fastest_rate(space) > (1.0 if clock["stiff"] else 2.0)
+        _choose_method(clock, h, fastest_rate(space))
     if clock["stiff"]:
         for runner in range(last, -1, -1):
             worst = max(worst, _stiff_attempt(space, lane, runner, h))
@@ -139,6 +153,17 @@ def _attempt(space: Workspace, lane: Lane, h: float, checks_stiffness: bool) -> 
         )
         worst = max(worst, error)
     return worst / clock["rtol"]
+
+
+def _choose_method(clock: Any, h: float, fastest: float) -> None:
+    reach, clock["longest"] = h * fastest, _DAMPING / fastest
+    if clock["stiff"]:
+        clock["stiff"] = reach > _PAYS
+        clock["resting"] = _REST if _MILD < reach <= _PAYS else 0
+    elif clock["resting"]:
+        clock["resting"] -= 1
+    else:
+        clock["stiff"] = reach > _STIFF
 
 
 def _linearise(space: Workspace, lane: Lane, runner: int) -> None:
@@ -184,7 +209,7 @@ def _watch(space: Workspace, lane: Lane, clock: Any, h: float) -> None:
         lane.sums[HIGHEST, i] = max(lane.sums[HIGHEST, i], max(extreme, end))
         if (end if sign else abs(end)) > lane.scales[CEILING, i]:
             clock["status"] = BLOWN_UP
-        elif sign and end < clock["vanishing"] <= start and _count_vanishing(lane, clock) > 1:
+        elif sign and end < clock["vanishing"] <= start and _is_vanishing(lane, clock):
             clock["status"] = VANISHING
         if clock["averages"]:
             # Gauss's rule with two points, which is as exact as Simpson's.
@@ -193,13 +218,13 @@ def _watch(space: Workspace, lane: Lane, clock: Any, h: float) -> None:
                 lane.sums[INTEGRAL, i] += h / 2 * (sign * exp(value) if sign else value)
 
 
-def _count_vanishing(lane: Lane, clock: Any) -> int:
-    """Count the densities that end the step very low. It takes two to lose a ratio."""
+def _is_vanishing(lane: Lane, clock: Any) -> bool:
+    """Whether enough densities end the step very low."""
     count = 0
     for i in range(lane.runners.shape[2]):
         if lane.scales[SIGN, i] and lane.runners[0, 2, i] < clock["vanishing"]:
             count += 1
-    return count
+    return bool(count >= clock["vanishers"])
 
 
 def _turning_share(w: np.ndarray, i: int, is_peak: bool) -> float:
@@ -230,7 +255,7 @@ def _accept(space: Workspace, lane: Lane) -> None:
             runners[runner, 1, i] = runners[runner, 3, i]
             squares += (lane.scales[WEIGHT, i] * (runners[runner, 0, i] - runners[0, 0, i])) ** 2
         ratio = sqrt(squares) / clock["gap"]
-        if ratio > _DRIFT or 0 < ratio < 1 / _DRIFT:
+        if ratio > _DRIFT or (0 < ratio < 1 / _DRIFT and lane.gains[runner] > -_CLOSED_IN):
             for i in range(size):
                 offset = runners[runner, 0, i] - runners[0, 0, i]
                 is_watched = lane.scales[WEIGHT, i] > 0

@@ -101,7 +101,10 @@ def _not_shown(
             if not is_shown(stations, station, end):
                 # Which species are left as a trajectory blows up is an accident of its start.
                 community = None if end.kind == "unbounded" else end.community
-                kind = _NEUTRAL if end.kind == "undecided" and end.is_neutral else end.kind
+                # A cycle that is just doubling is one more doubt at the edge of chaos.
+                is_doubling = any(each.real < 0 == each.imag for each in end.multipliers[:1])
+                is_neutral = end.kind == "undecided" and end.is_neutral and not is_doubling
+                kind = _NEUTRAL if is_neutral else end.kind
                 loose.setdefault((kind, community), {}).setdefault(i, []).append(end)
     return loose
 
