@@ -199,6 +199,14 @@ def test_a_death_in_finite_time_may_leave_something_stable(rates, ends):
     assert not any(found.attractor_note.values)
 
 
+def test_a_deep_cycle_is_found_beside_a_species_that_can_die_in_finite_time():
+    rates = {"R": "R*(1 - R/80 - C/(1 + R))", "C": "C*(R/(1 + R) - 0.2)"}
+    alone = found_in(Model(rates), starts=2).squeeze("attractor")
+    assert alone.attractor_min.sel(state="R") < 1e-70
+    found = found_in(Model(rates | {"N": "N*(1 - N) - 0.2*sqrt(N)"}), starts=4)
+    assert_allclose(found.attractor_period, [alone.attractor_period] * 2, rtol=1e-6)
+
+
 @pytest.mark.parametrize("rate", [5, 15, 40, 100, 300, 1e4])
 def test_a_fast_state_leaves_a_multiplier_as_it_is_whichever_method_steps(rate):
     rates = {"x": "x*g - y", "y": "y*g + x", "z": "-k*z", "w": "k*(x - w)"}

@@ -93,8 +93,8 @@ class Flow:
         self.pace = self._pace()
         # A lap ends where a species may die out in finite time, or where two become so rare that
         # the equations would soon lose their ratio.
-        is_mortal = self.plunges(*self.inward(self.sizes)).any()
-        self._vanishers = 1 if is_mortal else 2 if self._has_ratios() else self.size + 1
+        is_mortal = self._plunges(*self.inward(self.sizes)) @ self.members
+        self._frailty = np.where(is_mortal, 1.0, 0.5 * self._has_ratios())
 
     def _pace(self) -> float:
         point, signs = self.inward(self.sizes * np.linspace(0.3, 0.4, self.size))
@@ -104,7 +104,7 @@ class Flow:
             rates = np.append(np.abs(self.rates(point, signs)) / units, slopes)
         return float(rates[np.isfinite(rates)].max(initial=0)) or 1.0
 
-    def plunges(self, point: np.ndarray, signs: np.ndarray) -> np.ndarray:
+    def _plunges(self, point: np.ndarray, signs: np.ndarray) -> np.ndarray:
         """Say which species, if very rare, would reach zero in finite time, as by a loss of √N.
 
         Their loss per head grows as a power of their rarity.
@@ -119,7 +119,7 @@ class Flow:
     def dying(self, lap: Lap) -> np.ndarray:
         """Say which species reach zero in finite time at the end of a lap."""
         is_common = self.members @ ((lap.end >= _VANISHING) | (lap.signs == 0))
-        return np.asarray(~is_common & self.plunges(lap.end, lap.signs))
+        return np.asarray(~is_common & self._plunges(lap.end, lap.signs))
 
     def _has_ratios(self) -> bool:
         """Whether rare species' rates depend on which is the rarer, as with N/(N + P)."""
@@ -222,7 +222,7 @@ class Flow:
         """
         lane, count = self._lane, 0 if twins is None else len(twins)
         gap = _GAP_AT_JUMPS if self.coordinates.has_jumps else _GAP
-        timing = (0.0, until, step, rtol, gap, _VANISHING, self._vanishers)
+        timing = (0.0, until, step, rtol, gap, _VANISHING)
         lane.clock[0] = (*timing, steps, 0, 0, count + 1, twins is not None, 0, 0, 0.0)
         self._constants[: self.size] = signs
         lane.runners[: count + 1, 0] = lane.sums[:] = point
@@ -285,8 +285,8 @@ class Flow:
     @cached_property
     def _lane(self) -> loop.Lane:
         size = self.size
-        scales = np.zeros((6, size))
-        scales[loop.FLOOR] = self.floors
+        scales = np.zeros((7, size))
+        scales[loop.FLOOR], scales[loop.FRAILTY] = self.floors, self._frailty
         scales[loop.BASE], scales[loop.SLOPE] = self._base, self._slope
         return loop.Lane(
             pair_step=self.coordinates.step,

@@ -34,8 +34,9 @@ OUT_OF_STEPS, OUT_OF_TIME, BLOWN_UP, UNDEFINED, VANISHING = range(5)
 #: Columns of a turn, which the whole state follows. ``KIND`` is 2·state, plus 1 at a peak.
 TIME, KIND, SHARPNESS, POINT = range(4)
 #: Rows of ``Lane.scales``. An error is judged against BASE + SLOPE·|coordinate|, and a twin's
-#: distance with WEIGHT. SIGN is that of a density which is a logarithm, and else 0.
-BASE, SLOPE, WEIGHT, SIGN, CEILING, FLOOR = range(6)
+#: distance with WEIGHT. SIGN is that of a density which is a logarithm, and else 0. A lap
+#: ends when the densities that have vanished have a FRAILTY of 1 between them.
+BASE, SLOPE, WEIGHT, SIGN, CEILING, FLOOR, FRAILTY = range(7)
 #: Rows of ``Lane.sums``. The integral is that of the densities, not of their logarithms.
 LOWEST, HIGHEST, INTEGRAL = range(3)
 #: ``step(runner, twin, constants, scales, work, h)``, with arrays as addresses. It fills in both
@@ -50,8 +51,6 @@ _TURN_SHARE = 1e-7
 CLOCK = np.dtype(
     [
         *((name, float) for name in ("time", "until", "step", "rtol", "gap", "vanishing")),
-        # So many densities below "vanishing" end a lap.
-        ("vanishers", np.int64),
         *(
             (name, np.int64)
             for name in ("attempts", "stiff", "turns", "runners", "averages", "status")
@@ -209,7 +208,7 @@ def _watch(space: Workspace, lane: Lane, clock: Any, h: float) -> None:
         lane.sums[HIGHEST, i] = max(lane.sums[HIGHEST, i], max(extreme, end))
         if (end if sign else abs(end)) > lane.scales[CEILING, i]:
             clock["status"] = BLOWN_UP
-        elif sign and end < clock["vanishing"] <= start and _is_vanishing(lane, clock):
+        elif sign and end < clock["vanishing"] <= start and _is_vanishing(lane, clock, i):
             clock["status"] = VANISHING
         if clock["averages"]:
             # Gauss's rule with two points, which is as exact as Simpson's.
@@ -218,13 +217,13 @@ def _watch(space: Workspace, lane: Lane, clock: Any, h: float) -> None:
                 lane.sums[INTEGRAL, i] += h / 2 * (sign * exp(value) if sign else value)
 
 
-def _is_vanishing(lane: Lane, clock: Any) -> bool:
-    """Whether enough densities end the step very low."""
-    count = 0
+def _is_vanishing(lane: Lane, clock: Any, latest: int) -> bool:
+    """Whether a density that has just fallen very low ends the lap, with those already there."""
+    total = 0.0
     for i in range(lane.runners.shape[2]):
         if lane.scales[SIGN, i] and lane.runners[0, 2, i] < clock["vanishing"]:
-            count += 1
-    return bool(count >= clock["vanishers"])
+            total += lane.scales[FRAILTY, i]
+    return bool(total >= 1 and lane.scales[FRAILTY, latest] > 0)
 
 
 def _turning_share(w: np.ndarray, i: int, is_peak: bool) -> float:
