@@ -1,4 +1,6 @@
+import importlib
 import importlib.util
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -30,3 +32,23 @@ def make_world():
         return world
 
     return make
+
+
+@pytest.fixture
+def write_module(tmp_path, monkeypatch):
+    """Write a user's module where it can be imported, and forget it after the test."""
+    monkeypatch.syspath_prepend(tmp_path)
+    # Python would take a cached file for one of the same size that is edited within a second.
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    packages = set()
+
+    def write(name, source):
+        path = tmp_path / f"{name}.py"
+        path.parent.mkdir(exist_ok=True)
+        path.write_text(source)
+        packages.add(name.partition("/")[0])
+        importlib.invalidate_caches()
+
+    yield write
+    for name in [name for name in sys.modules if name.partition(".")[0] in packages]:
+        del sys.modules[name]

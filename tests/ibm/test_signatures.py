@@ -168,3 +168,47 @@ def test_a_value_that_is_reached_indirectly_counts(kind):
     )
     first, same, edited = (digest(script.replace("VALUE", value)) for value in "334")
     assert first == same != edited
+
+
+def frosty(source):
+    namespace = {"__name__": "__main__"}
+    exec(source, namespace)
+    return alarmcall.variant("toth2022", name="cold", after={"hunt": namespace["frost"]})
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "def frost(world):\n from climate import winter\n print(winter.LIMIT)",
+        "def frost(world):\n import climate.winter\n print(climate.winter.LIMIT)",
+        "from climate import frost",
+        "from climate import winter\ndef frost(world): getattr(winter, f'rule_{world.cycle}')()",
+        "from climate import winter\ndef frost(world): vars(winter)[f'rule_{world.cycle}']()",
+    ],
+)
+def test_an_edit_of_a_submodule_counts(source, write_module):
+    found = []
+    for limit in (3, 3, 4):
+        write_module("climate/winter", f"LIMIT = {limit}\ndef rule_1(): return {limit}")
+        write_module("climate/__init__", "def frost(world):\n from .winter import LIMIT")
+        sys.modules.pop("climate", None)
+        sys.modules.pop("climate.winter", None)
+        found.append(signature(frosty(source), []))
+    assert found[0].digest == found[1].digest != found[2].digest
+    assert not found[0].doubt()
+
+
+@pytest.mark.parametrize(
+    ("setup", "use", "named"),
+    [
+        ("import configparser", "configparser.ConfigParser().read('a')", "configparser"),
+        ("from sqlite3 import connect", "connect('a')", "sqlite3"),
+        ("import pandas", "pandas.read_fwf('a')", "read_fwf"),
+        ("from numpy import loadtxt as table", "table('a')", "loadtxt"),
+        ("from scipy.io import mmread", "mmread('a')", "scipy.io"),
+        ("import pathlib; path = pathlib.Path('a')", "path.stat()", "pathlib"),
+        ("", "import linecache", "linecache"),
+    ],
+)
+def test_a_library_that_may_read_a_file_is_named(setup, use, named):
+    assert named in signature(frosty(f"{setup}\ndef frost(world): {use}"), []).doubt()

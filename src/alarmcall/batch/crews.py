@@ -1,6 +1,7 @@
 """Whoever makes a job's runs: this process, its threads, local workers or a cluster."""
 
 import os
+import warnings
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from typing import Any
@@ -40,6 +41,7 @@ class Crew:
     def __init__(self, stack: ExitStack, job: Job, workers: int, scheduler: Any = None) -> None:
         self._job, self._workers = job, workers
         self._cluster: Cluster | None = None
+        self._has_leaked = False
         if scheduler is not None or (workers > 1 and not job.threaded):
             self._packed = pack_job(job)
             self._cluster = stack.enter_context(
@@ -89,7 +91,22 @@ class Crew:
 
         if self._cluster:
             size = self._job.record_bytes
-            return run_on(self._cluster, self._packed, size, run_of, numbers, report_workers)
+            reports = report_workers, self._report_leak
+            return run_on(self._cluster, self._packed, size, run_of, numbers, *reports)
         if (threads := min(self._workers, len(numbers))) > 1:
             return run_on_threads(make, numbers, threads)
-        return ((number, make(number)) for number in numbers)
+        return self._one_by_one(make, numbers)
+
+    def _one_by_one(
+        self, make: Callable[[int], bytes | str], numbers: NDArray[np.intp]
+    ) -> Outcomes:
+        for count, number in enumerate(numbers, 1):
+            yield number, make(number)
+            # Early, so that little time is lost, and then ever more rarely.
+            if not self._has_leaked and (count.bit_count() == 1 or count == len(numbers)):
+                self._report_leak(self._job.leak())
+
+    def _report_leak(self, leak: str) -> None:
+        if leak and not self._has_leaked:
+            self._has_leaked = True
+            warnings.warn(leak, stacklevel=1)

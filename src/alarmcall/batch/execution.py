@@ -1,7 +1,9 @@
 """Making runs on a Dask cluster, in batches."""
 
+import io
 import math
 import pickle
+import sys
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
@@ -23,17 +25,23 @@ _BATCH_BYTES = 500_000
 _POLL_SECONDS = 0.1
 # A run whose worker died twice is tried with nothing beside it, and has failed at four.
 _ALONE_FROM, _FAILED_AT = 2, 4
-
-# A worker keeps its job from batch to batch, and with it whatever was compiled for the job.
-_unpack = lru_cache(maxsize=1)(pickle.loads)
+_CACHED = type(lru_cache(print))
 
 
 def pack_job(job: Job) -> bytes:
     """Pickle what all runs share. Functions from a script or notebook travel by value."""
     import cloudpickle
 
+    class Packer(cloudpickle.Pickler):
+        def reducer_override(self, value: Any) -> Any:
+            # cloudpickle would send only the name of a script's cached function.
+            if isinstance(value, _CACHED) and not _is_importable(value):
+                return _cached, (value.__wrapped__, value.cache_parameters())
+            return super().reducer_override(value)
+
     try:
-        return bytes(cloudpickle.dumps((job, job.fingerprint())))
+        Packer(packed := io.BytesIO()).dump((job, job.fingerprint()))
+        return packed.getvalue()
     except Exception as error:
         raise InputError(
             f"The model cannot be sent to workers: {error}. "
@@ -41,17 +49,36 @@ def pack_job(job: Job) -> bytes:
         ) from None
 
 
-def run_batch(packed: bytes, runs: bytes) -> tuple[list[bytes | str], float]:
-    """Attempt pickled runs, and time them. Dask would search through any richer argument."""
-    job, expected = _unpack(packed)
+def _is_importable(function: Any) -> bool:
+    module = function.__module__
+    return module != "__main__" and module in sys.modules and "<" not in function.__qualname__
+
+
+def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Callable[..., Any]:
+    return lru_cache(**options)(function)
+
+
+@lru_cache(maxsize=1)
+def _unpack(packed: bytes) -> Job:
+    """A worker keeps its job from batch to batch, and with it whatever was compiled for the job."""
+    job: Job
+    job, expected = pickle.loads(packed)
     if job.fingerprint() != expected:
         raise ComputationError(
             f"A worker has other code ({job.fingerprint()}) than this command ({expected}), so its "
             "runs might differ. Install the same versions on both, and start both again."
         )
+    if job.watch:
+        job.watch.arrive()
+    return job
+
+
+def run_batch(packed: bytes, runs: bytes) -> tuple[list[bytes | str], float, str]:
+    """Attempt pickled runs, time them, and look for a leak. Dask would search a richer argument."""
+    job = _unpack(packed)
     start = time.perf_counter()
     outcomes = [job.make(run) for run in pickle.loads(runs)]
-    return outcomes, time.perf_counter() - start
+    return outcomes, time.perf_counter() - start, job.leak()
 
 
 def run_on(
@@ -61,6 +88,7 @@ def run_on(
     run_of: Callable[[int], Run],
     numbers: NDArray[np.intp],
     report_workers: Callable[[int], None],
+    report_leak: Callable[[str], None],
 ) -> Outcomes:
     """Make the runs on a cluster, with only a few batches for each worker under way at once."""
     client = cluster.client
@@ -82,7 +110,7 @@ def run_on(
                 flying[client.submit(run_batch, packed, runs, pure=False)] = batch
             landed = [future for future in flying if future.done()]
             for future in landed:
-                yield from _collect(future, flying, backlog)
+                yield from _collect(future, flying, backlog, report_leak)
             if not landed:
                 time.sleep(_POLL_SECONDS)
     except (OSError, CancelledError) as error:
@@ -97,12 +125,15 @@ def run_on(
 
 
 def _collect(
-    future: Any, flying: dict[Any, list[int]], backlog: "_Backlog"
+    future: Any,
+    flying: dict[Any, list[int]],
+    backlog: "_Backlog",
+    report_leak: Callable[[str], None],
 ) -> Iterator[tuple[int, bytes | str]]:
     from distributed import KilledWorker
 
     try:
-        outcomes, seconds = future.result(timeout=5)
+        outcomes, seconds, leak = future.result(timeout=5)
     except TimeoutError:
         return  # Its worker has gone since, and Dask will run it again.
     except KilledWorker:
@@ -114,8 +145,10 @@ def _collect(
     except Exception as error:
         raise ComputationError(
             f"A worker could not start its runs: {type(error).__name__}: {error}. Workers need "
-            "this alarmcall, and any module that your own processes come from."
+            "this alarmcall, and any module that your own processes come from. If you edited one "
+            "after importing it, restart Python."
         ) from error
+    report_leak(leak)
     backlog.seconds_per_run = seconds / len(outcomes)
     yield from zip(flying.pop(future), outcomes, strict=True)
 

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable, Generator, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from alarmcall.batch.seeds import Value, run_seed
 from alarmcall.errors import AlarmcallError, shorten
@@ -30,6 +30,16 @@ class Run(NamedTuple):
         return self.key + self.replicate.to_bytes(4, "little")
 
 
+class Watch(Protocol):
+    """Looks after a job whose runs call a user's code."""
+
+    def arrive(self) -> None:
+        """Called in a worker before its first run. Raise if it would run other code."""
+
+    def leak(self) -> str:
+        """Called after some runs. Return a warning if they may bear on later ones."""
+
+
 @dataclass(frozen=True)
 class Job:
     """``attempt(*shared, run)`` returns a record of ``record_bytes``, or why the run failed.
@@ -44,9 +54,13 @@ class Job:
     record_bytes: int
     fingerprint: Callable[[], str]
     threaded: bool = False
+    watch: Watch | None = None
 
     def make(self, run: Run) -> bytes | str:
         return self.attempt(*self.shared, run)
+
+    def leak(self) -> str:
+        return self.watch.leak() if self.watch else ""
 
 
 def fingerprint_of(files: Iterable[Path], libraries: Iterable[str]) -> str:

@@ -7,31 +7,33 @@ count. Installed libraries count by name alone, since an upgrade is no edit.
 
 import dis
 import hashlib
-import importlib
-import site
 import sys
-import sysconfig
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
-from pathlib import Path
-from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
+from functools import cached_property, partial, reduce
+from types import CodeType, FunctionType, GeneratorType, MappingProxyType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
+from alarmcall.ibm.libraries import (
+    LOOKS_OUTSIDE,
+    is_own,
+    module_of,
+    outside_source,
+    package_of,
+    without_caches,
+)
 from alarmcall.ibm.schedules import IndividualModel
 
 _PLAIN = (type(None), type(...), bool, int, float, complex, str, bytes, range, slice)
-# A function that uses one of these depends on more than its code and its values.
-_LOOKS_OUTSIDE = {
-    *("open", "environ", "getenv", "eval", "exec", "globals", "import_module", "load", "loadtxt"),
-    *("genfromtxt", "fromfile", "read_text", "read_bytes", "read_csv", "read_table", "read_excel"),
-    *("open_dataset", "load_dataset", "open_dataarray", "load_dataarray", "read_parquet"),
-    *("read_json", "read_pickle", "read_file", "imread", "memmap", "listdir", "glob", "argv"),
-}
+# With one of these, a function can reach any member of a module without naming it.
+_BY_ANY_NAME = {"getattr", "vars", "__dict__", "__getattribute__", "attrgetter", "methodcaller"}
 # Reading this many objects takes some seconds. A variant that reaches more is not compared.
 _MOST_OBJECTS = 300_000
+#: The digest of such a variant.
+TOO_LARGE = "unknown"
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,11 @@ class Signature:
 
     digest: str
     unknown: tuple[str, ...]
+    #: The name and digest of each of the user's functions, classes and objects, innermost first.
+    pieces: tuple[tuple[str, str], ...] = ()
+    #: The module and name of all that a worker would import, and the members that count there.
+    imported: tuple[tuple[str, str], ...] = ()
+    wanted: frozenset[str] = frozenset()
 
     def doubt(self) -> str:
         """Say why an edit could go unseen, or nothing if none could."""
@@ -48,21 +55,31 @@ class Signature:
         return f"The variant cannot be compared in full with its earlier self: {self.unknown[0]}."
 
 
-def signature(model: IndividualModel, outputs: Iterable[str]) -> Signature:
-    """Digest a model's processes, start and nominal values, and the ``outputs`` that are named."""
+def signature(model: IndividualModel, outputs: Iterable[str], *, caches: bool = True) -> Signature:
+    """Digest a model's processes, start and nominal values, and the ``outputs`` that are named.
+
+    Without ``caches``, what objects have worked out for themselves on first use does not count.
+    """
     nominal = {name: parameter.nominal for name, parameter in model.table.items()}
     recorded = {name: model.outputs[name] for name in sorted(outputs)}
     parts = model.schedule, model.start, nominal, recorded
     # A module may be handed to a function that is read later, so read until no new name turns up.
-    reader = _Reader(frozenset())
+    reader = _Reader(frozenset(), caches)
     try:
         digest = reader.digest(parts, _User("", ""))
-        while (reader.words & reader.members) - reader.wanted:
-            reader = _Reader(reader.wanted | reader.words)
+        while missed := reader.reachable() - reader.wanted:
+            reader = _Reader(reader.wanted | missed, caches)
             digest = reader.digest(parts, _User("", ""))
     except RecursionError:
-        return Signature("unknown", ("its values are too many, or nested too deeply",))
-    return Signature(digest[:32], tuple(reader.unknown))
+        return Signature(TOO_LARGE, ("its values are too many, or nested too deeply",))
+    unknown, pieces = tuple(reader.unknown), tuple(reader.pieces)
+    return Signature(digest[:32], unknown, pieces, tuple(reader.imported), reader.wanted)
+
+
+def digest_by_name(module: str, name: str, wanted: frozenset[str]) -> str:
+    """Digest one of a signature's ``imported``, as this process has it."""
+    home = _User(name, module.partition(".")[0])
+    return _Reader(wanted, caches=False).digest(_look_up(module, name), home)
 
 
 @dataclass(frozen=True)
@@ -76,15 +93,21 @@ class _User:
 class _Reader:
     """One reading. Of the user's modules, it takes the members whose names are ``wanted``."""
 
-    def __init__(self, wanted: frozenset[str]) -> None:
-        self.wanted = wanted
+    def __init__(self, wanted: frozenset[str], caches: bool) -> None:
+        self.wanted, self._caches = wanted, caches
         #: Every name and text that was met, and the names of all members of those modules.
         self.words: set[str] = set()
         self.members: set[str] = set()
         self.unknown: list[str] = []
+        self.pieces: list[tuple[str, str]] = []
+        self.imported: dict[tuple[str, str], None] = {}
         self._objects = 0
         # What is being read, so that a function that calls itself is not read for ever.
         self._open: list[int] = []
+
+    def reachable(self) -> set[str]:
+        """Name the members of the user's modules that the code read so far could use."""
+        return self.members if self.words & _BY_ANY_NAME else self.members & self.words
 
     def digest(self, value: Any, user: _User) -> str:
         if type(value) is str:
@@ -99,7 +122,11 @@ class _Reader:
         self._open.append(id(value))
         parts = [type(value).__qualname__, *self._parts(value, user)]
         self._open.pop()
-        return hashlib.sha256(repr(parts).encode()).hexdigest()
+        digest = hashlib.sha256(repr(parts).encode()).hexdigest()
+        named = value if isinstance(value, FunctionType | type) else type(value)
+        if is_own(named, user.package):
+            self.pieces.append((named.__qualname__, digest))
+        return digest
 
     def _parts(self, value: Any, user: _User) -> list[str]:
         if type(value) in (set, frozenset):
@@ -108,10 +135,16 @@ class _Reader:
             return [str(value.dtype), str(value.shape), hashlib.sha256(value.tobytes()).hexdigest()]
         if not user.package:
             user = _User(user.name, _home(value))
-        if isinstance(value, FunctionType | type | ModuleType) and not _is_own(value, user):
-            return [_library_name(value)]
+        is_code = isinstance(value, FunctionType | type | ModuleType)
+        if not is_own(value if is_code or _is_named(value) else type(value), user.package):
+            if source := outside_source(value):
+                self._reads_outside(user, source)
+            if is_code:
+                return [f"{package_of(value)} {getattr(value, '__qualname__', value.__name__)}"]
+        elif place := _importable(value):
+            self.imported[place] = None
         if isinstance(value, FunctionType):
-            user = _User(value.__qualname__, _package(value))
+            user = _User(value.__qualname__, package_of(value))
         try:
             contents = list(self._contents(value, user))
         except RecursionError:
@@ -121,13 +154,20 @@ class _Reader:
             return []
         return [self.digest(item, user) for item in contents]
 
+    def _reads_outside(self, user: _User, source: str) -> None:
+        self.unknown.append(f"{user.name or 'it'} reads from outside its code, with {source}")
+
     def _contents(self, value: Any, user: _User) -> Iterable[Any]:
         if type(value) in (list, tuple):
             return list(value)
         if type(value) is dict:
             return list(value.items())
         if isinstance(value, FunctionType):
-            return self._function(value, user)
+            dispatches = value.__code__.co_qualname.startswith("singledispatch.")
+            return [vars(value).get("registry")] if dispatches else self._function(value, user)
+        if isinstance(value, GeneratorType) and (frame := value.gi_frame):
+            self.unknown.append(f"{user.name or 'it'} uses a generator")
+            return frame.f_lasti, dict(frame.f_locals)
         if isinstance(value, CodeType):
             arguments = value.co_varnames[: value.co_argcount + value.co_kwonlyargcount]
             handlers = value.co_exceptiontable
@@ -135,7 +175,8 @@ class _Reader:
         if isinstance(value, ModuleType):
             members = {name: each for name, each in vars(value).items() if name[:2] != "__"}
             self.members |= members.keys()
-            return [(name, members[name]) for name in sorted(self.wanted & members.keys())]
+            used = [(name, members[name]) for name in sorted(self.wanted & members.keys())]
+            return [*used, vars(value).get("__getattr__")]
         if isinstance(value, type):
             behaviour = [each for each in vars(value).items() if _is_behaviour(*each)]
             return [*value.__bases__, *behaviour]
@@ -150,26 +191,36 @@ class _Reader:
         # Cached, compiled and static functions keep the plain one. The user's wrappers have state.
         for name in ("py_func", "__wrapped__", "pyfunc"):
             inner = getattr(value, name, None)
-            if isinstance(inner, FunctionType) and not _is_own(type(value), user):
+            if isinstance(inner, FunctionType) and not is_own(type(value), user.package):
                 return [inner]
         if isinstance(value, MappingProxyType):
             return list(value.items())
-        return _state(value)
+        if value is np.random.mtrand._rand:
+            # scipy's distributions hold it, and it starts afresh in every process.
+            return []
+        return _state(value, self._caches)
 
     def _function(self, function: FunctionType, user: _User) -> Iterator[Any]:
         code = function.__code__
         names = {name for part in _codes(code) for name in part.co_names}
-        if outside := sorted(names & _LOOKS_OUTSIDE):
-            self.unknown.append(f"{user.name} reads from outside its code, with {outside[0]}")
+        if outside := sorted(filter(LOOKS_OUTSIDE.fullmatch, names)):
+            self._reads_outside(user, outside[0])
         if function.__doc__ is not None and code.co_consts[:1] == (function.__doc__,):
             code = code.replace(co_consts=(None, *code.co_consts[1:]))
         yield from (code, function.__defaults__, function.__kwdefaults__, vars(function))
         yield from (cell.cell_contents for cell in function.__closure__ or ())
-        for step in (each for part in _codes(code) for each in dis.get_instructions(part)):
+        every = (step for part in _codes(code) for step in dis.get_instructions(part))
+        steps = [step for step in every if step.opname != "EXTENDED_ARG"]
+        for at, step in enumerate(steps):
             if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
                 yield function.__globals__.get(step.argval)
             elif step.opname == "IMPORT_NAME":
-                yield importlib.import_module(step.argval)
+                # Import as the statement will, or a submodule would not be there to be read.
+                level, members = steps[at - 2].argval, steps[at - 1].argval
+                try:
+                    yield __import__(step.argval, function.__globals__, None, members, level)
+                except ImportError:
+                    self._reads_outside(user, step.argval)
 
 
 def _codes(code: CodeType) -> Iterator[CodeType]:
@@ -186,44 +237,37 @@ def _is_behaviour(name: str, member: Any) -> bool:
     return isinstance(member, FunctionType | staticmethod) or not is_special
 
 
-def _state(value: Any) -> list[Any]:
+def _state(value: Any, caches: bool) -> list[Any]:
     """Take any other object apart as pickle would."""
     parts = repr(value) if isinstance(value, np.ufunc) else value.__reduce_ex__(4)
     if isinstance(parts, str):
         return [parts]
-    return [list(part) if isinstance(part, Iterator) else part for part in parts]
+    state = [list(part) if isinstance(part, Iterator) else part for part in parts]
+    if not caches and len(state) > 2:
+        state[2] = without_caches(value, state[2])
+    return state
 
 
-def _package(value: Any) -> str:
-    name = value.__name__ if isinstance(value, ModuleType) else value.__module__
-    return str(name).partition(".")[0]
+def _is_named(value: Any) -> bool:
+    """Cached and compiled functions carry the name of the plain one."""
+    return callable(value) and isinstance(getattr(value, "__qualname__", None), str)
+
+
+def _importable(value: Any) -> tuple[str, str] | None:
+    """Say under which module and name a worker would look for this, if it is not sent whole."""
+    module, name = module_of(value), value.__qualname__ if _is_named(value) else ""
+    return (module, name) if module != "__main__" and _look_up(module, name) is value else None
+
+
+def _look_up(module: str, name: str) -> Any:
+    with suppress(KeyError, AttributeError):
+        return reduce(getattr, name.split(".") if name else [], sys.modules[module])
+    return None
 
 
 def _home(value: Any) -> str:
     """Name the package of a process. It is empty for alarmcall's own wrappers and containers."""
     while isinstance(value, partial):
         value = value.func
-    package = _package(value) if callable(value) and hasattr(value, "__module__") else ""
+    package = package_of(value) if callable(value) and hasattr(value, "__module__") else ""
     return "" if package == "alarmcall" else package
-
-
-def _is_own(value: Any, user: _User) -> bool:
-    """A process is the user's own wherever it is installed, and so is the rest of its package."""
-    package = _package(value)
-    if package == "alarmcall" or package in sys.builtin_module_names:
-        return False
-    file = getattr(sys.modules.get(package), "__file__", None)
-    if file is None or not _is_installed(file):
-        return True
-    is_common = package == "numpy" or package in sys.stdlib_module_names
-    return not is_common and user.package == package
-
-
-@cache
-def _is_installed(file: str) -> bool:
-    homes = [sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()]
-    return any(Path(file).resolve().is_relative_to(Path(home).resolve()) for home in homes)
-
-
-def _library_name(value: Any) -> str:
-    return f"{_package(value)} {getattr(value, '__qualname__', value.__name__)}"

@@ -22,6 +22,7 @@ from alarmcall.errors import (
 )
 from alarmcall.ibm.schedules import MODELS, IndividualModel, get_model
 from alarmcall.ibm.signatures import signature
+from alarmcall.ibm.watching import VariantWatch
 from alarmcall.models.catalogue import ModelLike, model_text
 from alarmcall.progress import reporting, step
 from alarmcall.tipping_points import notes, result, scouting
@@ -107,7 +108,8 @@ def tipping(
 
     built_in = MODELS.get(model.name) is model
     shared = model.name if built_in else model, values, span.name
-    job = Job("tipping", attempt, shared, 8 * RECORD_LENGTH, fingerprint)
+    watch = None if built_in else VariantWatch(model, outputs=())
+    job = Job("tipping", attempt, shared, 8 * RECORD_LENGTH, fingerprint, watch=watch)
     recipe = {
         "model": model.name,
         "vary": {span.name: [span.low, span.high]},

@@ -26,6 +26,7 @@ from alarmcall.ibm.ensembles.earlier import earlier_work
 from alarmcall.ibm.ensembles.plans import Plan, make_plan
 from alarmcall.ibm.ensembles.saved import KIND
 from alarmcall.ibm.ensembles.simulators import fingerprint
+from alarmcall.ibm.watching import VariantWatch
 from alarmcall.progress import say
 
 # A larger cube is returned unread, to be read from its file as needed.
@@ -120,6 +121,7 @@ def build_cube(
     """Bring ``output`` up to date with a design, without holding the cube in memory."""
     workers = worker_count(workers, scheduler)
     plan = checked_plan(design, output)
+    job = _job(plan)
 
     with sole_writer(output), ExitStack() as stack:
         with earlier_work(plan, output, reuse, overwrite=overwrite) as earlier:
@@ -133,7 +135,7 @@ def build_cube(
                 say(f"{plan.runs - len(todo):,} of {plan.runs:,} runs are done already.")
             # The workers come first, so that a wrong address leaves no files behind.
             work = len(todo) + sum(len(source.numbers) for source in earlier.edited)
-            crew = Crew(stack, _job(plan), min(workers, work), scheduler if work else None)
+            crew = Crew(stack, job, min(workers, work), scheduler if work else None)
             for source in earlier.edited:
                 rerun(plan, source, crew, progress)
                 if source.path == checkpoint.path:
@@ -177,4 +179,6 @@ def cube_path(output: PathLike | None) -> Iterator[Path]:
 def _job(plan: Plan) -> Job:
     simulator = plan.design.simulator
     model = simulator.name if simulator.built_in else simulator.model
-    return Job(KIND, attempt, (model, plan.layout), plan.layout.dtype.itemsize, fingerprint)
+    watch = None if simulator.built_in else VariantWatch(simulator.model, plan.layout.own)
+    size = plan.layout.dtype.itemsize
+    return Job(KIND, attempt, (model, plan.layout), size, fingerprint, watch=watch)
