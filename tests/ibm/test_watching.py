@@ -87,8 +87,12 @@ def test_state_on_the_world_and_a_cached_function_suit_any_number_of_workers():
 import functools
 @functools.lru_cache(maxsize=9)
 def decay(n): return 0.99 * decay(n - 1) if n else 1
+class Site:
+    @functools.cached_property
+    def food(self): return 0.9
+site = Site()
 def frost(world):
-    world.food = getattr(world, "food", 1) * decay(world.cycle)
+    world.food = getattr(world, "food", site.food) * decay(world.cycle)
     world.prey.keep(world.chance(world.prey, world.food))""")
     with warnings.catch_warnings(action="error", category=UserWarning):
         assert cube_of(model).prey.equals(cube_of(model, workers=2).prey)

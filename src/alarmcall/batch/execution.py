@@ -9,7 +9,7 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -37,6 +37,8 @@ def pack_job(job: Job) -> bytes:
             # cloudpickle would send only the name of a script's cached function.
             if isinstance(value, _CACHED) and not _is_importable(value):
                 return _cached, (value.__wrapped__, value.cache_parameters())
+            if type(value) is cached_property:  # In Python 3.11 it holds a lock.
+                return cached_property, (value.func,), {"attrname": value.attrname}
             return super().reducer_override(value)
 
     try:
