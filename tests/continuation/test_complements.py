@@ -11,7 +11,7 @@ import alarmcall as ac
 def vaccination(imitation="k*x*(1 - x)*(5000*I - 1)", **options):
     """After Bauch (2005): parents copy each other's choice to vaccinate."""
     rates = {"S": "0.02*(1 - x - S) - 260*S*I", "I": "260*S*I - 26.02*I", "x": imitation}
-    return ac.Model(rates, {"k": 1}, **options)
+    return ac.Model(rates, {"k": 1}, bounds={"x": (0, 1)}, **options)
 
 
 def commons(payoff):
@@ -42,7 +42,7 @@ def period():
 @pytest.mark.parametrize(
     "model",
     [
-        vaccination(bounds={"x": (0, 1)}),
+        vaccination(),
         vaccination("k*(x - x^2)*(5000*I - 1)"),
         vaccination("k*x*(5000*I - (x*5000*I + 1 - x))", initial={"S": 0.1, "I": 1e-4, "x": 0.9}),
     ],
@@ -61,7 +61,7 @@ def test_a_heteroclinic_cycle_around_the_four_corners():
 
 
 def test_a_diagram_with_cycles_has_the_branches_and_names_of_one_without(engine):
-    model, vary = vaccination(bounds={"x": (0, 1)}), {"k": (0.01, 0.2)}
+    model, vary = vaccination(), {"k": (0.01, 0.2)}
     plain, whole = (ac.diagram(model, vary, engine=engine, cycles=each) for each in (False, True))
     assert whole.attrs["complete"] and whole.attrs["notes"] == ""
     assert whole.state.equals(plain.state) and whole.species.equals(plain.species)
@@ -69,3 +69,10 @@ def test_a_diagram_with_cycles_has_the_branches_and_names_of_one_without(engine)
     assert whole.special_parameter.values == pytest.approx(plain.special_parameter.values)
     assert whole.family_community.values.tolist() == ["I + x"]
     assert "one_x" not in whole.attrs["recipe"]
+
+
+def test_a_state_with_no_bounds_is_not_taken_for_a_frequency():
+    found = ac.attractors(commons(1).replace(bounds={}), starts=10)
+    assert "--bound x=0:1" in found.attrs["notes"]
+    above = ac.Model({"x": "x*(x - 1)*y", "y": "1 - y"}, initial={"x": 2, "y": 1})
+    assert "unbounded" in ac.attractors(above, starts=5).attractor_kind.values

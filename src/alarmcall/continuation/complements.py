@@ -24,13 +24,16 @@ from alarmcall.models.totals.laws import BALANCED, trial_settings
 # A longer rate takes too long to divide, unless it is written with the factor 1 − x.
 _MOST_OPERATIONS = 300
 _PROBES = 16
+# Within this of 1, a step's error of about 1e-6 is a visible share of what a frequency lacks.
+_TOO_NEAR = 1e-3
 
 
 def widened(system: System) -> System:
-    """Add the complement of each frequency. A system with none is returned as it is."""
+    """Add the complement of each state that is bounded as a frequency, if there are any."""
     model, size = system.model, system.size
     values = trial_settings(system.values, system.ranges)[0]
-    selections = {i: g for i in range(size) if (g := _selection(system, i, values)) is not None}
+    bounded = [i for i, name in enumerate(model.states) if model.limits(name) == (0, 1)]
+    selections = {i: g for i in bounded if (g := _selection(system, i)) is not None}
     if not selections:
         return system
     # More underscores in a row than any of the model's names has, so that no name is taken.
@@ -43,7 +46,7 @@ def widened(system: System) -> System:
         name, other = model.states[i], f"not{mark}{model.states[i]}"
         equations[name] = model.symbols[i] * sp.Symbol(other) * selection
         equations[other] = -equations[name]
-        bounds[other] = tuple(1 - end for end in model.limits(name)[::-1])
+        bounds[other] = (0, 1)
         initial |= {other: 1 - initial.get(name, 0)} if initial else {}
         weights = tuple(sp.S(int(k in (i, place))) for k in range(size + len(selections)))
         totals.append(Total(f"one{mark}{name}", "", weights, tuple(map(float, weights)), None))
@@ -58,9 +61,9 @@ def widened(system: System) -> System:
         return system
 
 
-def _selection(system: System, i: int, values: dict[str, float]) -> Any | None:
+def _selection(system: System, i: int) -> Any | None:
     """Return g, if a state's rate is x·(1 − x)·g and other states can turn g round."""
-    model = system.model
+    model, values = system.model, trial_settings(system.values, system.ranges)[0]
     x, rate = model.symbols[i], model.rates[i]
     others = set(model.symbols[: system.size]) - {x}
     if not (system.deflated[i] and model.limits(x.name)[1] >= 1 and rate.free_symbols & others):
@@ -85,7 +88,7 @@ def _selection(system: System, i: int, values: dict[str, float]) -> Any | None:
 def narrowed(result: xr.Dataset, wider: System, system: System) -> xr.Dataset:
     """Leave the complements out of a result, and name its communities as ``system`` does."""
     if wider is system:
-        return result
+        return _with_advice(result, system) if "attractor" in result.dims else result
     size, added = system.size, wider.model.states[system.size :]
     result = result.isel(
         state=slice(size),
@@ -94,15 +97,38 @@ def narrowed(result: xr.Dataset, wider: System, system: System) -> xr.Dataset:
     )
     plain = {each.states: each.name for each in system.communities}
     names = {c.name: plain[tuple(i for i in c.states if i < size)] for c in wider.communities}
+    lacks = {name: f"1 - {name.removeprefix('not').lstrip('_')}" for name in added}
 
     def renamed(key: str, text: str) -> str:
         if key.endswith("community"):
             return names.get(text, text)
         if key.endswith("invader"):
             return " + ".join(each for each in text.split(" + ") if each not in added)
-        return re.sub("'([^']*)'", lambda match: f"'{names.get(match[1], match[1])}'", text)
+        text = re.sub("'([^']*)'", lambda match: f"'{names.get(match[1], match[1])}'", text)
+        return re.sub(r"\w+", lambda match: lacks.get(match[0], match[0]), text)
 
     for key, each in result.data_vars.items():
         if each.dtype.kind == "U":
             result[key] = each.copy(data=np.array([renamed(str(key), x) for x in each.values], str))
-    return result.assign_attrs({key: renamed(key, result.attrs[key]) for key in ("gaps", "notes")})
+    texts = {key: renamed(key, result.attrs[key]) for key in ("gaps", "notes")}
+    return _with_advice(result.assign_attrs(texts), system)
+
+
+def _with_advice(result: xr.Dataset, system: System) -> xr.Dataset:
+    """Ask for bounds where a state that may be a frequency has come too near to 1 to be trusted."""
+    moving = result["attractor_kind"].values != "equilibrium"
+    low, high = (result[f"attractor_{end}"].values[moving] for end in ("min", "max"))
+    # The range of what is unbounded is NaN, and counts too.
+    touched = (~(high < 1 - _TOO_NEAR) & ~(low > 1 + _TOO_NEAR)).any(axis=0)
+    model = system.model
+    free = [i for i, name in enumerate(model.states) if model.limits(name) != (0, 1)]
+    free = [i for i in free if touched.any() and _selection(system, i) is not None]
+    if not touched[free].any():
+        return result
+    names = [model.states[i] for i in free]
+    options = " ".join(f"--bound {name}=0:1" for name in names)
+    note = (
+        f"{' and '.join(names)} cannot cross 1, but simulations that come near it may. A frequency "
+        f"is followed however near it comes if you add {options}."
+    )
+    return result.assign_attrs(notes="\n".join([*result.attrs["notes"].splitlines(), note]))

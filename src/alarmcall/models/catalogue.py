@@ -86,18 +86,19 @@ def _bounded(model: Model, bounds: Mapping[str, Sequence[float]], densities: boo
 def densities_note(model: Model, listed: Any) -> str:
     """Offer ``--densities`` if some listed states, along the last axis, are below zero.
 
-    It is not offered for a state that has bounds or is a logarithm, or for a model that starts
-    below zero.
+    It is not offered for a state that has bounds, or for a model that starts below zero or has a
+    logarithm among its states.
     """
     columns = np.reshape(listed, (-1, len(model.states))).T
     states = [
         state
         for state, column in zip(model.states, columns, strict=True)
         if (column < 0).any() and model.limits(state) == (-math.inf, math.inf)
-        if not _is_logarithm(model, sp.Symbol(state))
     ]
     # Only XPPAUT's models, which ignore case, are unbounded without their author's saying so.
     if not states or not model.ignore_case or min(model.initial.values(), default=0) < 0:
+        return ""
+    if any(_is_logarithm(model, sp.Symbol(state)) for state in model.states):
         return ""
     return (
         f"Some equilibria have a negative {', '.join(states)}. If the states are densities, add "

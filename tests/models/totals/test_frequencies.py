@@ -31,12 +31,13 @@ def test_a_baseline_payoff_changes_nothing(baseline, initial, engine):
     assert_allclose(stable.density.sel(state="h"), np.minimum(1, 2 / stable.parameter))
 
 
+def test_a_baseline_payoff_can_be_varied():
+    result = ac.diagram(hawks_and_doves(0), {"w": (-3, 3)})
+    assert result.sizes["special"] == 0 and np.ptp(result.parameter.values[result.stable]) == 6
+
+
 def test_frequencies_that_are_not_evident_are_offered():
-    for model, vary in (
-        (hawks_and_doves(-2, ()), {"C": (1, 6)}),
-        (hawks_and_doves(0), {"w": (-3, 3)}),
-    ):
-        assert "--set total=1" in ac.diagram(model, vary).attrs["notes"]
+    assert "--set total=1" in ac.diagram(hawks_and_doves(-2, ()), {"C": (1, 6)}).attrs["notes"]
     held = ac.equilibria(hawks_and_doves(-2, ()), parameters={"total": 1})
     assert_allclose(held.density[held.stability == "stable"], [[2 / 3, 1 / 3]])
     with pytest.raises(ac.InputError, match="stays put only at 1"):
@@ -61,8 +62,10 @@ def test_each_player_of_a_game_has_frequencies_of_its_own():
     )
 
 
-@pytest.mark.parametrize("growth", ["r*(1 - S - I)", "r*(S + I - 0.2)*(1 - S - I)"])
-def test_a_population_at_its_capacity_of_one_keeps_its_extinction(growth):
+@pytest.mark.parametrize(
+    "growth", ["r*(1 - S - I)", "r*(S + I - 0.2)*(1 - S - I)", "r*(S + I - 1)*(1 - (S + I)/5)"]
+)
+def test_a_population_at_a_capacity_or_threshold_of_one_keeps_its_extinction(growth):
     model = ac.Model(
         {"S": f"(S + I)*{growth} - b*S*I + I", "I": "b*S*I - I"},
         {"r": 1, "b": 2},

@@ -8,11 +8,12 @@ by a change that frequencies cannot make.
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from alarmcall.models.calculus import gross
+from alarmcall.models.calculus import gross, per_capita
 from alarmcall.models.generated.codegen import numpy_function
 from alarmcall.models.model import Model
 from alarmcall.models.probes import random_states
@@ -20,13 +21,15 @@ from alarmcall.models.totals.laws import BALANCED, HUGE
 
 # Up to this many states every set of them is tried. Beyond it, only all of them together.
 _ALL_SETS = 12
-_MIXTURES = 32
+_MIXTURES = 64
 # A sum this far short of 1 shows whether it returns, well clear of rounding.
 _SHORT = 1e-6
 # At a trace of the states, a rate below the second number is of second order in them.
 _TRACE, _SECOND_ORDER = 1e-40, 1e-60
 # Initial frequencies may be rounded, as 0.33 three times.
 _ROUNDED = 0.02
+# A sum of terms that misses the mean payoff by less than this share is that payoff.
+_FITS = 1e-9
 
 Settings = Sequence[Mapping[str, float]]
 
@@ -36,7 +39,7 @@ class Frequencies:
     """Some states that are judged rightly only if their sum is held at 1."""
 
     states: tuple[int, ...]
-    #: They start at a sum of 1, and a varied parameter acts there. So that is surely what is meant.
+    #: They start at a sum of 1, and are written as a replicator equation. So they are no densities.
     evident: bool
 
 
@@ -75,9 +78,33 @@ def find_frequencies(model: Model, settings: Settings, taken: Set[int]) -> list[
         moves = (np.abs(at_one[0]) > at_one[1])[..., states].any()
         if stays and moves and misleads and is_new and not conserved:
             start = sum(model.initial.get(model.states[state], 0) for state in states)
-            acts = settings[0] == settings[1] or (np.ptp(at_one[0], axis=0) > at_one[1]).any()
-            found.append(Frequencies(sets[i], abs(start - 1) < _ROUNDED and bool(acts)))
+            probes = _mixed(members[i], shares, others, shares[:, :1])
+            evident = abs(start - 1) < _ROUNDED and _lose_a_mean(model, states, probes, settings[0])
+            found.append(Frequencies(sets[i], evident))
     return found
+
+
+def _lose_a_mean(
+    model: Model, states: list[int], probes: np.ndarray, values: Mapping[str, float]
+) -> bool:
+    """Whether the mean payoff is written out among the terms that all states share per head.
+
+    Densities with a threshold or a capacity of 1 keep their sum too, but not in this way.
+    """
+    shared = set.intersection(*(_terms_per_head(model.rates[i], model.symbols[i]) for i in states))
+    change = sp.Add(*(model.rates[i] for i in states))
+    mean = change / (1 - sp.Add(*(model.symbols[i] for i in states)))
+    function = numpy_function((mean, *sorted(shared, key=sp.default_sort_key)), model.symbols)
+    table = function(*probes.T, *map(values.get, model.parameters))
+    table = table[(np.abs(table) < HUGE).all(axis=1) & table.any(axis=1)]
+    table /= np.abs(table).max(axis=1, keepdims=True)
+    left = table[:, 1:] @ np.linalg.lstsq(table[:, 1:], table[:, 0])[0] - table[:, 0]
+    return bool(len(table) > len(shared) and np.abs(left).max() < _FITS * np.abs(table[:, 0]).max())
+
+
+def _terms_per_head(rate: Any, state: Any) -> set[Any]:
+    divided = (per_capita(term, state) for term in sp.Add.make_args(rate))
+    return {term for each in divided if each is not None for term in sp.Add.make_args(each)}
 
 
 def conserving(model: Model, sets: Sequence[Sequence[int]]) -> Model:
@@ -91,7 +118,7 @@ def conserving(model: Model, sets: Sequence[Sequence[int]]) -> Model:
     return model.derive(equations=equations)
 
 
-def _mixed(members: np.ndarray, mix: np.ndarray, rest: np.ndarray, amount: float) -> np.ndarray:
+def _mixed(members: np.ndarray, mix: np.ndarray, rest: np.ndarray, amount: Any) -> np.ndarray:
     """States in which the members share an amount as in ``mix``."""
     return np.where(members, amount * mix / (mix * members).sum(axis=1, keepdims=True), rest)
 
