@@ -1,6 +1,7 @@
 """Every run of a variant starts from the caller's code and values, or the user is told."""
 
 import importlib
+import os
 import warnings
 
 import pytest
@@ -43,6 +44,17 @@ def test_workers_make_no_runs_of_a_module_that_was_edited_since_its_import(write
     extended = cube_of(model, path, workers=2, replicates=6)
     assert extended.prey.equals(cube_of(model, replicates=6).prey)
     assert extended.prey[:3].equals(first.prey)
+
+
+def test_a_cache_that_the_caller_has_filled_stops_no_worker(write_module, tmp_path):
+    survival = "CACHE.setdefault(world.parameters.size, 0.9)"
+    write_module("weather", "CACHE = {}\n" + FROST.format(survival))
+    os.utime(tmp_path / "weather.py", (0, 0))
+    model = after_hunt(importlib.import_module("weather").frost)
+    with pytest.warns(UserWarning, match="keeps state"):
+        alone = cube_of(model)
+    with pytest.warns(UserWarning, match="no harm to a cache"):
+        assert cube_of(model, workers=2).prey.equals(alone.prey)
 
 
 LEAKS = {

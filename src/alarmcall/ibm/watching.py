@@ -1,7 +1,9 @@
 """Watching that every run of a variant starts from the same code and the same values."""
 
 import importlib
+import os
 import pickle
+import sys
 from collections.abc import Iterable
 from contextlib import suppress
 
@@ -22,10 +24,12 @@ class VariantWatch:
         self._before, self._draws = self._read(), _global_draws()
         sent_whole = tuple(f"{name}." for name in cloudpickle.list_registry_pickle_by_value())
         self._imported = {
-            (module, name): digest_by_name(module, name, self._before.wanted)
+            (module, name): self._digests(module, name)
             for module, name in self._before.imported
             if not f"{module}.".startswith(sent_whole)
         }
+        self._may_be_edited = any(_is_newer_than_python(module) for module, _ in self._imported)
+        self._doubt = ""
 
     def arrive(self) -> None:
         """Stop a worker whose imports differ from the caller's. All else was sent to it."""
@@ -35,18 +39,27 @@ class VariantWatch:
             with suppress(ModuleNotFoundError):
                 importlib.import_module(module)
                 present.add(module)
-        for (module, name), digest in self._imported.items():
-            if module in present and digest_by_name(module, name, self._before.wanted) != digest:
+        for (module, name), (whole, without_dicts) in self._imported.items():
+            if module not in present or (here := self._digests(module, name))[0] == whole:
+                continue
+            what = f"{module}{name and '.'}{name}"
+            if self._may_be_edited or here[1] != without_dicts:
                 raise ComputationError(
-                    f"A worker imported another {module}{name and '.'}{name} than this Python "
+                    f"A worker imported another {what} than this Python "
                     "holds, so their runs cannot be mixed. If you edited a file after importing "
                     "it, restart Python, and any cluster of your own. If you or an earlier run "
                     "changed a value in that module, make it a parameter, or use workers=1."
                 )
+            self._doubt = (
+                f"{what} uses a dict that has changed since it was imported, and workers do not "
+                "see that. It does no harm to a cache. Make any other value in it a parameter."
+            )
         self._before, self._draws = self._read(), _global_draws()
 
     def leak(self) -> str:
         """Say what the runs so far have left behind for the next, if anything."""
+        if self._doubt:
+            return self._doubt
         after = self._read()
         if after.digest == self._before.digest == TOO_LARGE:
             return (
@@ -69,8 +82,20 @@ class VariantWatch:
             )
         return ""
 
+    def _digests(self, module: str, name: str) -> list[str]:
+        return [digest_by_name(module, name, self._before.wanted, dicts=x) for x in (True, False)]
+
     def _read(self) -> Signature:
         return signature(self._model, self._outputs, caches=False)
+
+
+def _is_newer_than_python(module: str) -> bool:
+    import psutil
+
+    file = getattr(sys.modules.get(module), "__file__", None)
+    with suppress(OSError):
+        return bool(file and os.path.getmtime(file) > psutil.Process().create_time())
+    return True
 
 
 def _global_draws() -> bytes:
