@@ -98,6 +98,10 @@ def over_groups(
             fit["status"] = str(cause)
             failures.append((group.place, cause))
         notes = [lookalikes.get(at) for at in enumerate(group.place)]
+        notes += [
+            f"Warning: {total.text}, and was analysed. Delete any row that is not data."
+            for total in group.totals[:1]
+        ]
         notes += [_REPEATED_RUNS if group.repeats_runs else None, fit.get("note")]
         fit["note"] = " ".join(filter(None, notes))
         fits[group.place] = fit

@@ -13,11 +13,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from alarmcall.datasets.tables import behaviorspace
 from alarmcall.datasets.tables.reading import number_column, row_name
+from alarmcall.datasets.tables.totals import Total, find_totals
 from alarmcall.errors import InputError
 from alarmcall.stats.checks import name_list
-from alarmcall.stats.sources import ORIGIN, Data, Selection, Source, open_data, optional, resolve
+from alarmcall.stats.runs import run_codes
+from alarmcall.stats.sources import (
+    ORIGIN,
+    Data,
+    Selection,
+    Source,
+    open_data,
+    optional,
+    resolve,
+    selected,
+)
 
 Names = str | Sequence[str] | None
 Extinct = Literal["keep", "drop"]
@@ -49,6 +59,7 @@ class Group:
     fates: np.ndarray
     n_missing: int
     repeats_runs: bool
+    totals: list[Total]
 
     @property
     def n_extinct(self) -> float:
@@ -61,7 +72,10 @@ class Group:
 
 @dataclass(frozen=True)
 class Sample:
-    """The data of one analysis. ``names`` gives the column behind each role."""
+    """The data of one analysis. ``names`` gives the column behind each role.
+
+    ``totals`` holds, by their places in the table, the usable rows that seem to sum up others.
+    """
 
     table: pd.DataFrame
     names: dict[str, str]
@@ -73,6 +87,7 @@ class Sample:
     usable: np.ndarray
     n_ungrouped: int
     recipe: dict[str, Any]
+    totals: dict[int, Total]
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -81,7 +96,8 @@ class Sample:
     def groups(self) -> Iterator[Group]:
         """Yield each group that has rows."""
         order = np.argsort(self.codes, kind="stable")
-        runs = self.table.get(behaviorspace.RUN)
+        ends_only = "last" in map(str, self.recipe["select"].values())
+        runs = None if ends_only else run_codes(self.table)
         for rows in np.split(order, np.flatnonzero(np.diff(self.codes[order])) + 1):
             yield Group(
                 place=tuple(map(int, np.unravel_index(self.codes[rows[0]], self.shape))),
@@ -90,7 +106,8 @@ class Sample:
                 usable=self.usable[rows],
                 fates=self.fates[rows][~self.missing[rows]],
                 n_missing=int(self.missing[rows].sum()),
-                repeats_runs=runs is not None and not runs.iloc[rows].is_unique,
+                repeats_runs=runs is not None and len(np.unique(runs[rows])) < len(rows),
+                totals=[total for place, total in self.totals.items() if place in rows],
             )
 
     def refuse(self, bad: np.ndarray, problem: str) -> None:
@@ -114,13 +131,16 @@ class Request:
     pool: list[str]
     extinct: str
     recipe: dict[str, Any]
+    totals: list[Total]
 
 
 def request(data: Data, select: Selection, by: Names, pool: Names, extinct: str) -> Request:
     """Open the data and check the options that every method shares."""
     if extinct not in ("keep", "drop"):
         raise InputError(f"extinct is 'keep' or 'drop', not {extinct!r}.")
-    source = open_data(data, select)
+    whole = open_data(data)
+    totals = find_totals(whole) if isinstance(whole, pd.DataFrame) else []
+    source = selected(whole, select)
     chosen = None if by is None else list(dict.fromkeys(resolve(source, n) for n in name_list(by)))
     pooled = [resolve(source, name) for name in name_list(pool)]
     for name in set(chosen or ()) & set(pooled):
@@ -131,7 +151,7 @@ def request(data: Data, select: Selection, by: Names, pool: Names, extinct: str)
     if "alarmcall_kind" in source.attrs and "recipe" in source.attrs:
         origin["recipe"] = json.loads(source.attrs["recipe"])
     recipe = {"data": origin, "select": dict(select or {}), "extinct": extinct}
-    return Request(source, chosen, pooled, extinct, recipe)
+    return Request(source, chosen, pooled, extinct, recipe, totals)
 
 
 def gather(
@@ -189,6 +209,7 @@ def gather(
         usable=~missing & ~dropped,
         n_ungrouped=int((~grouped).sum()),
         recipe={**asked.recipe, "data": data, "by": list(levels)},
+        totals=_totals_in_use(asked.totals, table, ~missing & ~dropped, codes),
     )
     for role in numbers:
         sample.refuse(
@@ -196,6 +217,23 @@ def gather(
             f"{{{role}}}, which is too large to compute with. If it stands for no value, write NA.",
         )
     return sample
+
+
+def _totals_in_use(
+    totals: list[Total], table: pd.DataFrame, usable: np.ndarray, codes: np.ndarray
+) -> dict[int, Total]:
+    """Find the totals that would be analysed, and refuse a sure one that is grouped with data."""
+    used = {
+        int(place): total
+        for total in totals
+        for place in np.flatnonzero(usable & (table.index == total.line))
+    }
+    for place, total in used.items():
+        if total.sure and set(np.flatnonzero(usable & (codes == codes[place]))) - used.keys():
+            raise InputError(
+                f"In this table, {total.text}. Delete it, and any other row that is not data."
+            )
+    return used
 
 
 def _flatten(

@@ -10,10 +10,10 @@ import xarray as xr
 
 from alarmcall.datasets.files import PathLike
 from alarmcall.datasets.netcdf import load
-from alarmcall.datasets.tables import behaviorspace
 from alarmcall.datasets.tables.code_pages import check_spelling
 from alarmcall.datasets.tables.reading import find_column, open_table
 from alarmcall.errors import InputError, shorten
+from alarmcall.stats.runs import last_steps, run_and_step
 
 Source: TypeAlias = xr.Dataset | pd.DataFrame
 Data: TypeAlias = Source | xr.DataArray | PathLike
@@ -24,8 +24,8 @@ ORIGIN = "alarmcall_origin"
 _NETCDF_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
 
-def open_data(data: Data, select: Selection = None) -> Source:
-    """Return the cube or table that ``data`` holds or names, cut down to ``select``."""
+def open_data(data: Data) -> Source:
+    """Return the cube or table that ``data`` holds or names."""
     if isinstance(data, str | os.PathLike):
         source: Source = load(data) if is_netcdf(data) else open_table(data)
     elif isinstance(data, xr.DataArray):
@@ -38,6 +38,11 @@ def open_data(data: Data, select: Selection = None) -> Source:
         raise InputError(
             f"Give a Dataset, a DataFrame or the path of a file, not {type(data).__name__}."
         )
+    return source
+
+
+def selected(source: Source, select: Selection) -> Source:
+    """Cut a cube or a table down to the labels in ``select``."""
     for name, wanted in (select or {}).items():
         source = _selected(source, resolve(source, name), wanted)
     return source
@@ -116,9 +121,9 @@ def label_text(label: Any) -> str:
 
 
 def _selected(source: Source, name: str, wanted: Any) -> Source:
-    if name == behaviorspace.STEP and str(wanted) == "last" and isinstance(source, pd.DataFrame):
-        runs = source.groupby(resolve(source, behaviorspace.RUN))[name]
-        return source[source[name].to_numpy() == runs.transform("max").to_numpy()]
+    is_step = isinstance(source, pd.DataFrame) and name == run_and_step(source)[1]
+    if is_step and str(wanted) == "last":
+        return last_steps(source, name)
     labels = np.asarray(source[name])
     if labels.ndim > 1:
         raise InputError(f"Cannot select by '{name}', which varies over several dimensions.")

@@ -155,3 +155,50 @@ def test_strings_lose_their_quotation_marks_in_a_sheet_of_a_workbook_too():
     cells = [["[run number]", "1", "2"], ["land", '"wet"', '"dry"'], ["[steps]", "5", "5"]]
     grid = Grid([Row(line, row) for line, row in enumerate(cells, 1)], [""] * 3, "\t")
     assert [row.cells[1] for row in behaviorspace.find_layout(grid).rows] == ["wet", "dry"]
+
+
+def last_counts(data):
+    result = stats.summary(data, y="count birds", by="hawks", select={"step": "last"})
+    assert not any(result.note.values)
+    return dict(zip(result.hawks.values.tolist(), result["mean"].values.tolist(), strict=True))
+
+
+@pytest.mark.parametrize("opening", [[], [*OPENING, as_table(True)[0]]])
+def test_joined_exports_keep_all_their_runs(saved, opening):
+    first = OPENING + as_table(True)
+    starts = [row for row in as_table(True)[1:] if row[4] == 0]
+    other_hawks = [[run, hawks + 100, *rest] for run, hawks, *rest in starts]
+    assert last_counts(saved(first + opening + other_hawks)) == {5: 30, 9: 0, 105: 950, 109: 950}
+    assert last_counts(saved(first + opening + starts)) == {5: 490, 9: 475}
+
+
+def test_runs_that_cannot_be_told_apart_have_no_last_step(saved):
+    ends = as_table(False)
+    with pytest.raises(InputError, match="same number and parameters"):
+        last_counts(saved(OPENING + ends + ends[1:]))
+
+
+def test_joined_exports_need_the_same_columns(saved):
+    narrower = [row[:-1] for row in as_table(False)]
+    with pytest.raises(InputError, match="columns differ"):
+        read_table(saved(OPENING + as_table(False) + OPENING + narrower))
+
+
+def test_columns_renamed_by_r_are_still_runs_and_steps(saved):
+    table = read_table(saved(OPENING + as_table(True)))
+    table = table.rename(columns={"[run number]": "X.run.number.", "[step]": "X.step."})
+    assert last_counts(table) == {5: 30, 9: 0}
+    assert "not independent" in stats.summary(table, y="count birds").note.item()
+
+
+def test_the_export_of_statistics_has_a_last_step_for_each_setting(saved):
+    rows = [["hawks", "[step]", "count birds"], [5, 0, 3], [5, 1, 4], [9, 0, 3], [9, 2, 8]]
+    path = saved(OPENING + rows)
+    result = stats.summary(path, y="count birds", by="hawks", select={"step": "last"})
+    assert result["mean"].values.tolist() == [4, 8]
+
+
+def test_a_row_without_a_run_number_is_no_run(saved):
+    with pytest.warns(UserWarning, match="left out: line 11"):
+        table = read_table(saved([*OPENING, *as_table(False), ["Mean", *[""] * 4, 20, 135]]))
+    assert table["count birds"].tolist() == [40, 20, 0]

@@ -178,3 +178,21 @@ def test_a_table_is_read_right_or_called_ambiguous(
         assert "--decimal" in str(error)
         found = numbers(read_table(path, decimal=mark))
     assert found == np.transpose(rows).tolist()
+
+
+def test_a_file_cut_off_inside_its_last_cell_is_refused(read):
+    with pytest.raises(InputError, match="line 3 has an unclosed quotation mark"):
+        read('"x","y"\n"1","58"\n"2","6')
+
+
+@pytest.mark.parametrize("variant", ["semicolons", "write.csv", "title", "quoted commas"])
+def test_whole_lines_in_one_cell_are_split(read, variant):
+    lines = SAME_AS_CLEAN[variant].replace('"', '""').splitlines()
+    assert numbers(read("".join(f'"{line}"\n' for line in lines))) == numbers(read(CLEAN))
+
+
+def test_one_quoted_column_keeps_its_commas(read):
+    assert read('"mass (g, dry)"\n"1,5"\n"2,25"\n').to_dict("list") == {
+        "mass (g, dry)": [1.5, 2.25]
+    }
+    assert read('"place"\n"pond, 1"\n"pond, 2"\n').place.tolist() == ["pond, 1", "pond, 2"]

@@ -144,3 +144,17 @@ def test_a_zip_must_hold_one_table(tmp_path):
         archive.write(PLAIN, "more.csv")
     with pytest.raises(InputError, match=r"2 files \(data/trials.csv, more.csv\)"):
         read_table(tmp_path / "a.zip")
+
+
+@pytest.mark.parametrize("value", [b"", b"<v />", b"<v></v>", b"<v>0</v>"])
+def test_a_formula_that_was_never_worked_out_is_refused(tmp_path, value):
+    formula = b"<f>5*190</f>" + value
+    path = edited(tmp_path, "xlsx", "xl/worksheets/sheet1.xml", b"<v>950</v>", formula)
+    with pytest.raises(InputError, match="formula in cell E5 has no saved value"):
+        read_table(path, sheet="spring")
+    assert len(read_table(path, sheet="2024")) == 4
+
+
+def test_a_formula_gives_its_saved_value(tmp_path):
+    path = edited(tmp_path, "xlsx", "xl/worksheets/sheet1.xml", b"<v>950", b"<f>5*190</f><v>950")
+    assert read_table(path, sheet="spring")["Mass (g)"].iloc[1] == 950

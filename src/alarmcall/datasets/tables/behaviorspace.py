@@ -1,17 +1,19 @@
 """NetLogo's BehaviorSpace exports. A "spreadsheet" is turned into the "table" of the same runs."""
 
 import re
-from itertools import groupby
+import warnings
+from itertools import groupby, pairwise
 
 from alarmcall.datasets.tables.cells import is_number
 from alarmcall.datasets.tables.layout import Layout, fitted
 from alarmcall.datasets.tables.splitting import Grid, Row
-from alarmcall.errors import InputError
+from alarmcall.errors import InputError, shorten
 
 RUN, STEP = "[run number]", "[step]"
 
 # The program, the model, the experiment, the date, and two rows for the size of the world.
 _OPENING_ROWS = 6
+_TITLE = "BehaviorSpace results"
 _WORLD_EDGE = re.compile(r"(min|max).p[xyz]cor", re.IGNORECASE)
 
 # The names differ between versions of NetLogo.
@@ -23,10 +25,37 @@ _SUMMARIES = ("[reporter]", "[final]", "[min]", "[max]", "[mean]")
 
 def find_layout(grid: Grid) -> Layout | None:
     """Return one row for each run and measured step, or None if this is no such export."""
-    start = _header_place(grid.rows)
-    if start is None:
+    if _header_place(grid.rows) is None:
         return None
-    header, *body = grid.rows[start:]
+    cuts = [at for at, row in enumerate(grid.rows) if _TITLE in row.cells[0]]
+    first, *others = (
+        _one_export(grid, grid.rows[start:end])
+        for start, end in pairwise([0, *(at for at in cuts if at >= _OPENING_ROWS), None])
+    )
+    for other in others:
+        if other.names != first.names:
+            raise InputError(
+                f"it joins BehaviorSpace exports, and from line {other.rows[0].line} their "
+                "columns differ. Analyse each in a file of its own"
+            )
+        if RUN in first.names:
+            _number_on(other.rows, first.rows, first.names.index(RUN))
+        first.rows.extend(other.rows)
+    return first
+
+
+def _number_on(rows: list[Row], earlier: list[Row], run: int) -> None:
+    """Each export counts its runs from 1. Count on from the one before instead."""
+    if all(row.cells[run].isdecimal() for row in [earlier[-1], *rows]):
+        for row in rows:
+            row.cells[run] = str(int(earlier[-1].cells[run]) + int(row.cells[run]))
+
+
+def _one_export(grid: Grid, part: list[Row]) -> Layout:
+    start = _header_place(part)
+    if start is None:
+        raise InputError(f"the BehaviorSpace export at line {part[0].line} holds no runs")
+    header, *body = part[start:]
     names = _names(header)
     if not body:
         raise InputError("this BehaviorSpace export holds no runs")
@@ -42,16 +71,29 @@ def find_layout(grid: Grid) -> Layout | None:
         ]
     if not rows:
         raise InputError("this BehaviorSpace export holds no runs")
-    # Runs made in parallel are written as they finish.
-    run = names.index(RUN) if RUN in names else None
-    if run is not None and all(row.cells[run].isdecimal() for row in rows):
-        rows.sort(key=lambda row: int(row.cells[run]))
+    if RUN in names:
+        rows = _in_order(rows, names.index(RUN))
     # A workbook has no lines of text to search, so its first run stands for all.
     if '"' in "".join(rows[0].cells) or any('"""' in line for line in grid.lines):
         rows = [Row(row.line, [_unquoted(cell) for cell in row.cells]) for row in rows]
     # A reporter may have the name of a parameter.
     names = [f"{name} (reported)" if name in names[:at] else name for at, name in enumerate(names)]
     return Layout(names, rows, "." if grid.separator == "," else None)
+
+
+def _in_order(rows: list[Row], run: int) -> list[Row]:
+    """Sort the runs, which are written as they finish. Leave out rows that are none, as means."""
+    runs = [row for row in rows if row.cells[run].isdecimal()]
+    if len(runs) < len(rows):
+        added = [row for row in rows if not row.cells[run].isdecimal()]
+        if len(added) >= len(runs) or any(is_number(row.cells[run]) for row in added):
+            return rows
+        warnings.warn(
+            "Rows with no run number are not runs, and were left out: line "
+            f"{shorten(', '.join(str(row.line) for row in added))}.",
+            stacklevel=2,
+        )
+    return sorted(runs, key=lambda row: int(row.cells[run]))
 
 
 def _header_place(rows: list[Row]) -> int | None:

@@ -99,7 +99,8 @@ def _plain_numbers(
     telling = (cell for mark in marks for cell in column if mark in cell and not is_ambiguous(cell))
     witness = list(islice(telling, 1))
     try:
-        values = np.array(text.replace(",", ".").split("\t"), dtype=float)
+        pointed = text.replace(",", ".").split("\t") if "," in marks else column
+        values = np.array(pointed, dtype=float)
     except ValueError:
         return None
     return (values, witness) if len(witness) == len(marks) and len(values) == len(column) else None

@@ -46,7 +46,9 @@ def find_layout(grid: Grid) -> Layout:
     if not body:
         raise InputError("it has a header but no rows of data")
     names = _with_row_names(header, body, separator, lines)
-    return Layout(names, [fitted(row, names, header, separator) for row in body])
+    if any(len(row.cells) != len(names) for row in body):
+        body = [fitted(row, names, header, separator) for row in body]
+    return Layout(names, body)
 
 
 def _find_header(rows: list[Row], comments: list[Row], width: int) -> Row:

@@ -2,8 +2,10 @@
 
 import re
 import unicodedata
+import warnings
 from collections import Counter
 from collections.abc import Iterable
+from itertools import chain
 from numbers import Real
 from typing import Any
 
@@ -14,7 +16,8 @@ from alarmcall.datasets.files import PathLike
 from alarmcall.datasets.tables import behaviorspace, cells, code_pages, workbooks
 from alarmcall.datasets.tables.archives import read_unpacked
 from alarmcall.datasets.tables.layout import find_layout
-from alarmcall.datasets.tables.splitting import split_text
+from alarmcall.datasets.tables.splitting import split_text, unwrapped
+from alarmcall.datasets.tables.totals import find_totals
 from alarmcall.errors import InputError, reworded, shorten, unknown_name
 
 _SEPARATOR_WORDS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
@@ -44,6 +47,8 @@ def read_table(
     table = open_table(path, separator=separator, decimal=decimal, sheet=sheet, encoding=encoding)
     code_pages.check_spelling(table, table.columns)
     table.attrs.clear()
+    for total in find_totals(table)[:1]:
+        warnings.warn(f"In '{path}', {total.text}. Delete any row that is not data.", stacklevel=2)
     return table
 
 
@@ -71,9 +76,12 @@ def open_table(
         else:
             text, guessed = code_pages.decode(raw, encoding)
             grid = split_text(text, separator)
+        if separator is None and (inner := unwrapped(grid)):
+            grid, is_workbook = inner, False
         layout = behaviorspace.find_layout(grid) or find_layout(grid)
 
-    columns = zip(*(row.cells for row in layout.rows), strict=True)
+    flat = list(chain.from_iterable(row.cells for row in layout.rows))
+    columns = [flat[place :: len(layout.names)] for place in range(len(layout.names))]
     kept = [
         (name, col) for name, col in zip(layout.names, columns, strict=True) if name or any(col)
     ]
@@ -147,6 +155,11 @@ def _number(table: pd.DataFrame, name: str, place: int, cell: Any) -> float:
             f"{where}, which is {point:g} if the decimal mark is a point and {comma:g} if it is a "
             "comma. Say which, with --decimal . or --decimal , (in Python, read_table's decimal)."
         )
+    if re.fullmatch(r"\d+(:\d\d){1,2}", text):
+        raise InputError(
+            f"{where}, which is a time. Write it as a number. A column of durations may instead "
+            "have hours, minutes and seconds in every row, as in 1:30:00."
+        )
     raise InputError(f"{where}, which is not a number. Correct it, or write NA if it is missing.")
 
 
@@ -156,8 +169,8 @@ def _folded(name: Any) -> str:
 
 
 def _without_brackets(name: Any) -> str:
-    """Let "step" find NetLogo's "[step]"."""
-    return _folded(str(name).removeprefix("[").removesuffix("]"))
+    """Let "step" find NetLogo's "[step]", and the "X.step." that R makes of it."""
+    return _folded(re.sub(r"^\[|\]$|^X\.(?=.*\.$)", "", str(name)))
 
 
 def _without_unit(name: Any) -> str:

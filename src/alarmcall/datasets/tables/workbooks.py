@@ -25,6 +25,7 @@ _OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
 _FILLED_EXCEL_CELL = re.compile(
     rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Z]{1,7})(\d{1,12})[^<>]*(?<!/)>"""
 )
+_FORMULA = re.compile(rb"<f\b[^<>]*(?:/>|>[^<]*</f>)\s*(?:<v>([^<]*))?")
 _OPEN_DOCUMENT_TAG = re.compile(rb"<table:(table|table-row|(?:covered-)?table-cell)([\s/][^<>]*)?>")
 _REPEATS = re.compile(rb"""-repeated=["'](\d{1,18})""")
 _ROWS_SPANNED = re.compile(rb"""rows-spanned=["'](\d{1,9})""")
@@ -61,6 +62,8 @@ def read_sheet(raw: bytes, wanted: str | int | None) -> Grid:
             "it is not a workbook that can be read: it may be damaged, or have a password. "
             "Save it again as .xlsx, .ods or CSV"
         ) from None
+    if raw.startswith(ZIP_MARK):
+        _check_formulas(raw, sheet.name)
     if not values:
         raise InputError(f"the sheet '{sheet.name}' is empty")
     top, left = sheet.start
@@ -155,6 +158,39 @@ def _check_size(raw: bytes) -> None:
                     f"its sheets span more than the limit of {MAX_CELLS:,} cells. Delete any stray "
                     "cell far from the table, or save the sheet as CSV"
                 )
+
+
+def _check_formulas(raw: bytes, name: str) -> None:
+    """Refuse formulas that a program wrote and none worked out. calamine takes them for gaps."""
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        try:
+            book = archive.read("xl/workbook.xml")
+            link = _tag(book, "name", name, "id")
+            target = _tag(archive.read("xl/_rels/workbook.xml.rels"), "Id", link, "Target")
+            markup = archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
+        except KeyError:
+            return
+    formulas = list(_FORMULA.finditer(markup))
+    # XlsxWriter saves 0 for every formula, and asks that they be worked out on opening.
+    stand_ins = b'fullCalcOnLoad="1"' in book and all(each[1] == b"0" for each in formulas)
+    for formula in formulas:
+        if stand_ins or not formula[1]:
+            cell = markup[markup.rfind(b"<c", 0, formula.start()) : formula.start()]
+            # A formula may well give empty text.
+            if b't="str"' not in cell and (place := re.search(rb'\br="(\w+)"', cell)):
+                raise InputError(
+                    f"the formula in cell {place[1].decode()} has no saved value. Open the "
+                    "workbook in Excel, or recalculate it in LibreOffice, and save it again"
+                )
+
+
+def _tag(markup: bytes, key: str, value: str, wanted: str) -> str:
+    """Return one attribute of the tag in which another has this value."""
+    for tag in markup.decode(errors="replace").split("<"):
+        given = {name: html.unescape(text) for name, text in re.findall(r'(\w+)="([^"]*)"', tag)}
+        if given.get(key) == value and wanted in given:
+            return given[wanted]
+    raise KeyError(value)
 
 
 def _excel_span(markup: bytes) -> int:

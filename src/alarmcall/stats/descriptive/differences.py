@@ -12,7 +12,7 @@ from alarmcall.stats.checks import MAX_RESAMPLES, check_seed
 from alarmcall.stats.intervals import t_interval, welch_df
 from alarmcall.stats.results import Fit, Schema, limits, over_groups, with_interval
 from alarmcall.stats.samples import Extinct, Group, Names, Request, Sample, gather, request
-from alarmcall.stats.sources import Data, Selection, matching, open_data, resolve
+from alarmcall.stats.sources import Data, Selection, matching, resolve, selected
 
 Between = Mapping[str, Sequence[Any]]
 
@@ -77,7 +77,7 @@ def gather_settings(asked: Request, numbers: Mapping[str, str], between: Between
         raise InputError("between takes one name and its two settings, such as p_isi=0,0.5.")
     ((given, (first, second)),) = between.items()
     name = resolve(asked.source, given)
-    asked = replace(asked, source=open_data(asked.source, {name: [first, second]}))
+    asked = replace(asked, source=selected(asked.source, {name: [first, second]}))
     sample = gather(asked, numbers, labels={"setting": name})
     is_second = matching(sample.columns["setting"], second, name)
     if is_second.all():

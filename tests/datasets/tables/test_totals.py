@@ -1,0 +1,68 @@
+"""Rows of totals and means are named, and ordinary rows are left in peace."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from alarmcall import InputError, read_table, stats
+from alarmcall.datasets.tables.totals import find_totals
+
+MASSES = {"a": [20.7, 10.9, 20.38, 15.51, 7.98], "b": [13.03, 9.12, 24.3, 7.49, 23.72]}
+A, B = ("".join(f"{site},{mass}\n" for mass in own) for site, own in MASSES.items())
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(rows):
+        (tmp_path / "table.csv").write_text("site,mass\n" + rows, encoding="utf-8")
+        return tmp_path / "table.csv"
+
+    return save
+
+
+@pytest.mark.parametrize(
+    ("rows", "lines"),
+    [
+        (A + B + ",153.13\n", [12]),
+        (A + B + "\n,15.313\n", [13]),
+        (A + B + "Átlag,15.313\nSzórás,6.13\n", [12]),
+        (A + B + "合計,153.13\n平均,15.313\n", [12, 13]),
+        (A + "a Total,75.47\n" + B + "b Total,77.66\nall,153.13\n", [7, 13, 14]),
+        (A + "Mean,15.094\n" + B, [7]),
+        (A + "moy.,15.1\n" + B + "moy.,15.5\n" + A + "moy.,15.1\n", [7, 13, 19]),
+    ],
+)
+def test_a_total_stops_the_analysis_that_would_take_it_for_data(saved, rows, lines):
+    with pytest.warns(UserWarning, match=f"line {lines[0]} holds the sum or the mean"):
+        table = read_table(saved(rows))
+    assert [total.line for total in find_totals(table)] == lines
+    with pytest.raises(InputError, match=f"line {lines[0]} holds"):
+        stats.summary(saved(rows), y="mass")
+
+
+def test_a_total_that_is_in_no_group_of_data_does_no_harm(saved):
+    means = [np.mean(own) for own in MASSES.values()]
+    unlabelled = stats.summary(saved(A + B + ",153.13\n"), y="mass", by="site")
+    np.testing.assert_allclose(unlabelled["mean"], means)
+    apart = stats.summary(saved(A + B + "all,153.13\n"), y="mass", by="site")
+    assert ["line 12" in note for note in apart.note.values] == [False, False, True]
+
+
+def test_a_total_that_looks_like_data_is_kept_and_named(saved):
+    result = stats.summary(saved(A + B + "b,153.13\n"), y="mass")
+    assert result.n == 11
+    assert "line 12 holds the sum or the mean of lines 2 to 11" in result.note.item()
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"x": [1 / 30, 2 / 30, 3 / 30], "y": [10, 20, 30]},
+        {"x": [0, 1, 0, 3, 1, 0, 5]},
+        {"x": [10, 10, 20, 20, 40, 40], "y": [9, 9, 18, 17, 30, 33]},
+        {"x": [0.31, -0.52, 0.47, -0.18, 0.11, -0.29, 0.0]},
+        {"x": [0.125, 0.125, 0.25, 0.25, 0.1875], "y": [3.1, 4.7, 8.2, 9.9, 5.3]},
+    ],
+)
+def test_data_that_happen_to_add_up_are_not_totals(columns):
+    assert find_totals(pd.DataFrame(columns, dtype=float).rename_axis("line")) == []
