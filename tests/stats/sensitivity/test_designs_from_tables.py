@@ -121,3 +121,18 @@ def test_rs_order_gives_exactly_what_salibs_does(tables):
 def test_a_design_that_lost_a_row_is_refused():
     with pytest.raises(InputError, match="not a Sobol design"):
         stats.sobol(stacked("soboljansen", 20).drop(index=range(7, 12)), y="y")
+
+
+@pytest.mark.parametrize("order", ["running", "whole design"])
+@pytest.mark.parametrize("method", ["morris", "sobol"])
+def test_repetitions_are_averaged_and_do_not_narrow_the_intervals(method, order):
+    a, b = np.random.default_rng(0).random((2, 30, 3))
+    stacked = np.vstack([a, b, *(np.where(own, b, a) for own in np.eye(3, dtype=bool))])
+    once = response(stacked if method == "sobol" else morris_sampler.sample(PROBLEM, 30, seed=0))
+    twice = pd.concat([once.assign(y=once.y + 1), once.assign(y=once.y - 1)])
+    twice = twice.sort_index(kind="stable") if order == "running" else twice
+    expected, found = (getattr(stats, method)(each, y="y", resamples=50) for each in (once, twice))
+    name = "total_order" if method == "sobol" else "mu_star"
+    for end in ("", "_lower", "_upper"):
+        assert_allclose(found[name + end], expected[name + end])
+    assert "The 2 rows of each point were averaged" in found.note.item()

@@ -6,21 +6,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from alarmcall.datasets.tables import behaviorspace
 from alarmcall.errors import InputError
 from alarmcall.stats.checks import name_list
+from alarmcall.stats.runs import run_and_step
 from alarmcall.stats.samples import Group, Names, Request, Sample, gather
 from alarmcall.stats.sources import optional, resolve
 
-_BOOKKEEPING = (
-    "row_name",
-    "replicate",
-    "extinct",
-    "failed",
-    "seed",
-    behaviorspace.RUN,
-    behaviorspace.STEP,
-)
+_BOOKKEEPING = ("row_name", "replicate", "extinct", "failed", "seed")
 
 
 def gather_design(
@@ -38,7 +30,7 @@ def gather_design(
             )
         names = names or [str(name) for name in source["factor"].values]
     elif not names:
-        taken = [resolve(source, y), *labels.values(), *(asked.by or ())]
+        taken = [resolve(source, y), *labels.values(), *(asked.by or ()), *run_and_step(source)]
         taken += [optional(source, name) for name in _BOOKKEEPING]
         names = [name for name in source.columns if name not in taken]
     if not names or len(set(names)) < len(names):
@@ -54,12 +46,33 @@ def gather_design(
 def design_points(group: Group, count: int, structure: Sequence[str]) -> pd.DataFrame:
     """Return a row for each point, in the order given, with y averaged over its replicates.
 
-    y is NaN at a point whose runs were all left out.
+    y is NaN at a point whose runs were all left out. Where the order of the rows alone tells the
+    points, ``row`` is the first of each.
     """
     labels = [role for role in structure if role in group.columns]
     factors = [str(place) for place in range(count)]
     points = pd.DataFrame({role: group.columns[role] for role in [*labels, *factors]})
     points["y"] = np.where(group.usable, group.columns["y"], np.nan)
     if labels[-2:] != list(structure[-2:]):
-        return points
+        which = _point_of_each_row(points.drop(columns="y").to_numpy())
+        firsts = np.unique(which, return_index=True)[1]
+        means = points["y"].groupby(which).mean().to_numpy()
+        return points.iloc[firsts].assign(y=means, row=firsts).reset_index(drop=True)
     return points.groupby([*labels, *factors], sort=False, as_index=False).mean()
+
+
+def replicates_note(group: Group, points: pd.DataFrame) -> str:
+    """Say so if replicates were recognised from the values alone."""
+    each = len(group.rows) // len(points)
+    return f"The {each} rows of each point were averaged." if "row" in points and each > 1 else ""
+
+
+def _point_of_each_row(settings: np.ndarray) -> np.ndarray:
+    """Find replicates: every row several times over, as in BehaviorSpace, or the whole design."""
+    # Neighbouring points may be equal by chance, so only what all stretches share is replication.
+    changes = np.flatnonzero((settings[1:] != settings[:-1]).any(axis=1)) + 1
+    each = np.gcd.reduce([*changes, len(settings)])
+    points = settings[::each]
+    returns = np.flatnonzero((points == points[0]).all(axis=1))[1:]
+    periods = (p for p in returns if len(points) % p == 0 and (points[p:] == points[:-p]).all())
+    return np.arange(len(settings)) // each % next(periods, len(points))

@@ -12,7 +12,7 @@ from alarmcall.stats.checks import check_resamples, check_seed
 from alarmcall.stats.intervals import percentile
 from alarmcall.stats.results import Fit, Schema, limits, over_groups, with_interval
 from alarmcall.stats.samples import Extinct, Group, Names, Sample, request
-from alarmcall.stats.sensitivity.design_points import design_points, gather_design
+from alarmcall.stats.sensitivity.design_points import design_points, gather_design, replicates_note
 from alarmcall.stats.sensitivity.morris_levels import cautions
 from alarmcall.stats.sources import Data, Selection, Source, label_text
 
@@ -82,9 +82,11 @@ def morris(
     ends, origins = _bounds(asked.source, sample, names, bounds or {})
 
     def screen(group: Group) -> Fit:
-        effects, steps = _effects(design_points(group, len(names), _STRUCTURE), names, ends)
+        points = design_points(group, len(names), _STRUCTURE)
+        effects, steps = _effects(points, names, ends)
         fit = _indices(effects, resamples, np.random.default_rng(seed), level)
-        return {**fit, "note": cautions(steps, names, ends, [each == _DATA for each in origins])}
+        doubts = cautions(steps, names, ends, [each == _DATA for each in origins])
+        return {**fit, "note": f"{replicates_note(group, points)} {doubts}".strip()}
 
     options: Fit = {"y": y, "factors": names, "bounds": dict(zip(names, ends, strict=True))}
     options |= {"resamples": resamples, "seed": seed, "level": level}
@@ -155,7 +157,8 @@ def _effects(
             raise InputError(
                 f"Trajectory {label_text(label)} is not a Morris trajectory: it needs {count + 1} "
                 f"rows that change each of {', '.join(names)} once, one at a time. If those are "
-                "not the factors, name them with --factors."
+                "not the factors, name them with --factors. If runs are repeated, every point "
+                "needs the same number."
             )
         first_and_last.append(unit[rows[[0, -1]]])
         when = moved.argmax(axis=0)

@@ -9,7 +9,7 @@ from alarmcall.stats.checks import MAX_RESAMPLES, check_seed
 from alarmcall.stats.intervals import percentile
 from alarmcall.stats.results import Fit, Schema, limits, over_groups, with_interval
 from alarmcall.stats.samples import Extinct, Group, Names, request
-from alarmcall.stats.sensitivity.design_points import design_points, gather_design
+from alarmcall.stats.sensitivity.design_points import design_points, gather_design, replicates_note
 from alarmcall.stats.sensitivity.sobol_orders import recognise
 from alarmcall.stats.sources import Data, Selection
 
@@ -60,8 +60,8 @@ def sobol(
     def split(group: Group) -> Fit:
         points = design_points(group, len(names), _STRUCTURE)
         settings = points[list(map(str, range(len(names))))].to_numpy()
-        # Rows that were averaged into points had labels, which leave no doubt of their order.
-        others = unused.iloc[group.rows] if len(points) == len(group.rows) else pd.DataFrame()
+        # Labels leave no doubt of the points' order.
+        others = unused.iloc[group.rows[points["row"]]] if "row" in points else pd.DataFrame()
         design = recognise(settings, names, others)
         blocks = points["y"].to_numpy()[design.rows]
         whole = _whole(blocks)
@@ -69,7 +69,7 @@ def sobol(
             fit = _by_saltelli(whole, names, resamples, seed, level)
         else:
             fit = _by_pairs(whole, design.shared, resamples, np.random.default_rng(seed), level)
-        notes = [design.note]
+        notes = [replicates_note(group, points), design.note]
         if len(whole) < len(blocks):
             notes.append(
                 f"{len(blocks) - len(whole)} of {len(blocks)} base samples lack a run and were "
