@@ -11,7 +11,7 @@ import xarray as xr
 from alarmcall.cli.output import paragraphs, table
 
 # Dimensions that hold the data or a drawn curve belong in the saved file.
-_BULKY = {"observation", "trajectory", "sample"}
+_BULKY = {"observation", "trajectory", "sample", "other"}
 _WHOLE = {
     "n_extinct",
     "n_breaks",

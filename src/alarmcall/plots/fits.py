@@ -23,6 +23,7 @@ from alarmcall.plots.style import GREY, line_colours, new_panels
 
 _KINDS = ("segmented", "functional-response", "polynomial", "loess")
 _MOST_CURVES = 6
+_MARKERS = "vo^sDPX"
 # A dot's area grows with its rows up to this many. More tied dots than _MOST_NUMBERS go unnumbered.
 _LARGEST_DOT = 30
 _MOST_NUMBERS = 60
@@ -119,7 +120,7 @@ def _draw_rows(
     if not tied.any():
         return
     areas = style["markersize"] ** 2 * np.minimum(counts[tied], _LARGEST_DOT)
-    shared = {key: style[key] for key in ("color", "alpha", "rasterized")}
+    shared = {key: style[key] for key in ("color", "alpha", "marker", "rasterized")}
     ax.scatter(places[tied, 0], places[tied, 1], s=areas, linewidths=0, **shared)
     if not side or tied.sum() > _MOST_NUMBERS:
         return
@@ -135,18 +136,20 @@ def _draw_rows(
 
 
 def _draw_other_durations(ax: Axes, fit: xr.Dataset, colour: Any) -> None:
-    """The curve holds for one length of trial. Join the fitted values of each of the others."""
-    x, fitted, durations = fit.x.values, fit.fitted.values, fit.duration.values
-    others = np.setdiff1d(durations[np.isfinite(durations)], fit.curve_duration)
-    if len(others) > _MOST_CURVES:
-        return
-    for duration in others:
-        rows = np.flatnonzero(durations == duration)
-        rows = rows[np.argsort(x[rows])]
-        ax.plot(x[rows], fitted[rows], "--", color=colour, linewidth=1)
-        end: dict[str, Any] = {"xytext": (-4, 5), "textcoords": "offset points", "ha": "right"}
-        place = x[rows[-1]], fitted[rows[-1]]
-        ax.annotate(f"length {duration:g}", place, color=colour, fontsize="x-small", **end)
+    """The curve holds for one length of trial. Dash those of the others."""
+    for duration, curve in zip(fit.other_durations.values, fit.other_curves.values, strict=True):
+        if np.isfinite(duration):
+            ax.plot(fit.curve_x, curve, "--", color=colour, linewidth=1)
+            end: dict[str, Any] = {"xytext": (-8, 5), "textcoords": "offset points", "ha": "right"}
+            place = fit.curve_x.values[-1], curve[-1]
+            ax.annotate(f"length {duration:g}", place, color=colour, fontsize="x-small", **end)
+
+
+def _duration_markers(result: xr.Dataset) -> dict[float, str]:
+    """Give each length of trial its own shape of dot, if there are several but not too many."""
+    lengths = np.unique(result.duration) if "duration" in result else np.empty(0)
+    lengths = lengths[np.isfinite(lengths)]
+    return dict(zip(lengths, _MARKERS, strict=False)) if 1 < len(lengths) <= len(_MARKERS) else {}
 
 
 def _painter(result: xr.Dataset, *, one_panel: bool) -> Painter:
@@ -158,6 +161,7 @@ def _painter(result: xr.Dataset, *, one_panel: bool) -> Painter:
     moved = crowded and result.attrs["alarmcall_kind"] == "functional-response"
     gap = _GROUP_GAP * float(result.x.max()) if moved and together <= _MOST_CURVES else 0.0
     painted: Counter[Axes] = Counter()
+    markers = _duration_markers(result)
 
     def paint(ax: Axes, fit: xr.Dataset, colour: Any, name: str) -> None:
         from_middle = painted[ax] - (together - 1) / 2
@@ -167,10 +171,17 @@ def _painter(result: xr.Dataset, *, one_panel: bool) -> Painter:
             # A cluster of dots has room for one number on either side.
             side = int(np.sign(from_middle)) if together == 2 else 0
         x = fit.x.values + gap * from_middle
-        _draw_rows(
-            ax, x, fit.y.values, _dots(colour, fit.x.size), side=side, clear=_TWO_NUMBERS * gap
-        )
+        dots, clear = _dots(colour, fit.x.size), _TWO_NUMBERS * gap
+        if not markers:
+            _draw_rows(ax, x, fit.y.values, dots, side=side, clear=clear)
+        for length, marker in markers.items():
+            own = fit.duration.values == length
+            shaped = {**dots, "marker": marker, "markersize": 1.3 * dots["markersize"]}
+            _draw_rows(ax, x[own], fit.y.values[own], shaped, side=side, clear=clear)
         _draw_fit(ax, fit, colour, name)
+        if painted[ax] == together:
+            for length, marker in markers.items():
+                ax.plot([], [], marker, color=GREY, markersize=5, label=f"length {length:g}")
 
     return paint
 
@@ -183,8 +194,9 @@ def _groups_share_dots(result: xr.Dataset) -> bool:
 
 
 def _draw_fit(ax: Axes, fit: xr.Dataset, colour: Any, name: str) -> None:
-    if "curve_duration" in fit:
+    if "other_curves" in fit:
         _draw_other_durations(ax, fit, colour)
+    if "curve_duration" in fit:
         length = f"trials of length {fit.curve_duration.item():g}"
         name = f"{name} ({length})" if name else length
     # Intervals from resampled runs are the honest ones, where there are any.

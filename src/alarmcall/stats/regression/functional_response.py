@@ -12,6 +12,7 @@ from alarmcall.errors import ComputationError, InputError, finite_number, probab
 from alarmcall.stats.checks import check_resamples, check_seed, require_spread
 from alarmcall.stats.intervals import bca, percentile
 from alarmcall.stats.regression.feeding import curves
+from alarmcall.stats.regression.feeding.durations import with_hours
 from alarmcall.stats.regression.feeding.likelihood import Counts, Settings
 from alarmcall.stats.regression.feeding.type_test import TERMS, type_test
 from alarmcall.stats.results import (
@@ -31,6 +32,9 @@ _BATCH_CELLS = 60_000
 
 # In simulations, a 95% interval of a held the truth 93% of the time with 12 trials, and 88% with 6.
 _FEW_TRIALS = 12
+
+# Curves for more lengths of trial than these, beside the usual one, would fill a figure.
+_MOST_OTHER_DURATIONS = 6
 
 _PARAMETERS = {"I": 1, "II": 2, "III": 3}
 # The power of time in the unit of each estimate.
@@ -59,6 +63,8 @@ _TYPE_THREE: Schema = {
 _DURATIONS: Schema = {
     "duration": ("observation", "length of the trial"),
     "curve_duration": ("", "length of a trial along the fitted curve"),
+    "other_durations": ("other", "each other length of a trial, if they are few"),
+    "other_curves": ("other point", "the fitted curve for trials of that length"),
 }
 
 _TWO_DEFINITIONS = (
@@ -122,7 +128,10 @@ def functional_response(
         raise InputError(f"duration must be positive, not {duration}.")
     resamples, seed = check_resamples(resamples), check_seed(seed)
     level = probability(level, "level")
-    sample = gather(request(data, select, by, pool, extinct), columns)
+    asked, unit = request(data, select, by, pool, extinct), ""
+    if isinstance(duration, str):
+        asked, unit = with_hours(asked, duration)
+    sample = gather(asked, columns)
     _check_trials(sample, replaced)
     offered = sample.columns["x"][sample.usable & (sample.columns["x"] > 0)]
     reference = float(np.median(offered)) if len(offered) else np.nan
@@ -130,7 +139,8 @@ def functional_response(
 
     def fit(group: Group) -> Fit:
         lengths = group["time"] if "time" in columns else np.full(len(group["x"]), duration, float)
-        return _fit(group["x"], group["y"], lengths, chosen)
+        found = _fit(group["x"], group["y"], lengths, chosen)
+        return {**found, "note": f"{unit} {found['note']}".strip()}
 
     options: Fit = {"density": density, "eaten": eaten, "type": type, "replaced": bool(replaced)}
     options |= {"duration": duration, "resamples": resamples, "seed": seed, "level": level}
@@ -223,6 +233,10 @@ def _fit(offered: np.ndarray, eaten: np.ndarray, lengths: np.ndarray, chosen: _O
     fit |= {"duration": lengths, "curve_duration": usual}
     fit |= {"curve_x": grid, "curve": grid * curve.share(curve.theta, along)}
     fit |= limits("curve", grid * percentile(curve.share(draws[:1000], along), chosen.level))
+    others = np.setdiff1d(lengths, usual)
+    if 0 < len(others) <= _MOST_OTHER_DURATIONS:
+        shares = [curve.share(curve.theta, curves.along(trials, grid, t / longest)) for t in others]
+        fit |= {"other_durations": others, "other_curves": grid * np.array(shares)}
     return {**fit, "note": _cautions(fit, int(empty.sum()), chosen)}
 
 
@@ -232,9 +246,9 @@ def _check_information(offered: np.ndarray, eaten: np.ndarray, chosen: _Options)
     rows = max(needed + 1, 3)
     require_spread(offered, chosen.density_name, distinct=needed, rows=rows, purpose=purpose)
     if not eaten.any() or (not chosen.replaced and (eaten == offered).all()):
+        what = "all prey were eaten in every" if eaten.any() else "no prey were eaten in any"
         raise ComputationError(
-            f"The fit does not converge: {'all' if eaten.any() else 'no'} prey were eaten in every "
-            "trial, so the attack rate cannot be estimated."
+            f"The fit does not converge: {what} trial, so the attack rate cannot be estimated."
         )
 
 
