@@ -196,7 +196,7 @@ def _groups_share_dots(result: xr.Dataset) -> bool:
 def _draw_fit(ax: Axes, fit: xr.Dataset, colour: Any, name: str) -> None:
     if "other_curves" in fit:
         _draw_other_durations(ax, fit, colour)
-    if "curve_duration" in fit:
+    if "curve_duration" in fit and fit.curve_duration.notnull():
         length = f"trials of length {fit.curve_duration.item():g}"
         name = f"{name} ({length})" if name else length
     # Intervals from resampled runs are the honest ones, where there are any.

@@ -1,11 +1,13 @@
 """Telling apart the runs in a table from BehaviorSpace, even after R has renamed its columns."""
 
 import re
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from alarmcall.datasets.tables.reading import row_name
 from alarmcall.errors import InputError
 
 # As NetLogo writes them, as R's read.csv renames them, and as people tidy them.
@@ -54,6 +56,15 @@ def last_steps(table: pd.DataFrame, step: Any) -> pd.DataFrame:
             "Several runs have the same number and parameters, so their last steps cannot be "
             "told. Give each run its own number, or join the exports with their opening lines."
         )
+    run, starts = run_and_step(table)[0], steps.groupby(codes).transform("min")
+    # One mistyped parameter would split a run in two, of which the second begins late.
+    if run is not None and table[run].nunique() < len(np.unique(codes)) < len(codes):
+        for place in np.flatnonzero(starts > starts.min())[:1]:
+            warnings.warn(
+                "Runs of the same number were told apart by their parameters, but the one at "
+                f"{row_name(table, place)} begins late. Check that its parameters do not change.",
+                stacklevel=2,
+            )
     return table[(steps == steps.groupby(codes).transform("max")).to_numpy()]
 
 

@@ -178,6 +178,14 @@ def test_runs_that_cannot_be_told_apart_have_no_last_step(saved):
         last_counts(saved(OPENING + ends + ends[1:]))
 
 
+def test_a_run_that_a_mistyped_parameter_splits_gets_a_warning(saved):
+    rows = as_table(True)
+    mistyped = [[*row[:2], "wet", *row[3:]] for row in rows[1:] if row[4] == 2]
+    joined = [[run, hawks + 100, *rest] for run, hawks, *rest in rows[1:]]
+    with pytest.warns(UserWarning, match="line 14 begins late"):
+        last_counts(saved(OPENING + rows[:-1] + mistyped + joined))
+
+
 def test_joined_exports_need_the_same_columns(saved):
     narrower = [row[:-1] for row in as_table(False)]
     with pytest.raises(InputError, match="columns differ"):

@@ -25,12 +25,11 @@ _SUMMARIES = ("[reporter]", "[final]", "[min]", "[max]", "[mean]")
 
 def find_layout(grid: Grid) -> Layout | None:
     """Return one row for each run and measured step, or None if this is no such export."""
-    if _header_place(grid.rows) is None:
+    if (header := _header_place(grid.rows)) is None:
         return None
-    cuts = [at for at, row in enumerate(grid.rows) if _TITLE in row.cells[0]]
+    cuts = [at for at, row in enumerate(grid.rows) if _TITLE in row.cells[0] and at > header]
     first, *others = (
-        _one_export(grid, grid.rows[start:end])
-        for start, end in pairwise([0, *(at for at in cuts if at >= _OPENING_ROWS), None])
+        _one_export(grid, grid.rows[start:end]) for start, end in pairwise([0, *cuts, None])
     )
     for other in others:
         if other.names != first.names:

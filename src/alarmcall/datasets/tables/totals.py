@@ -37,8 +37,9 @@ def find_totals(table: pd.DataFrame) -> list[Total]:
         for name, column in table.items()
         if column.dtype == np.float64 and name != "row_name"
     ]
-    # In a BehaviorSpace spreadsheet, the rows are not the file's lines.
-    if not numbers or table.index.name != "line" or not table.index.is_unique:
+    # In a BehaviorSpace spreadsheet, or a DataFrame of one's own, the rows are not a file's lines.
+    lines = table.index
+    if not numbers or lines.name != "line" or lines.dtype.kind != "i" or not lines.is_unique:
         return []
     singly = _one_by_one(table, numbers)
     together = _subtotals(table, numbers) if len(table) <= _MOST_TYPED_ROWS else []
