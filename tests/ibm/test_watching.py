@@ -53,7 +53,7 @@ def test_a_cache_that_the_caller_has_filled_stops_no_worker(write_module, tmp_pa
     model = after_hunt(importlib.import_module("weather").frost)
     with pytest.warns(UserWarning, match="keeps state"):
         alone = cube_of(model)
-    with pytest.warns(UserWarning, match="no harm to a cache"):
+    with pytest.warns(UserWarning, match="only a cache differs"):
         assert cube_of(model, workers=2).prey.equals(alone.prey)
 
 

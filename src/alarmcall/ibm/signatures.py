@@ -76,10 +76,10 @@ def signature(model: IndividualModel, outputs: Iterable[str], *, caches: bool = 
     return Signature(digest[:32], unknown, pieces, tuple(reader.imported), reader.wanted)
 
 
-def digest_by_name(module: str, name: str, wanted: frozenset[str], *, dicts: bool = True) -> str:
-    """Digest one of a signature's ``imported`` as this process has it, or all but its ``dicts``."""
+def digest_by_name(module: str, name: str, wanted: frozenset[str]) -> str:
+    """Digest one of a signature's ``imported``, as this process has it."""
     home = _User(name, module.partition(".")[0])
-    return _Reader(wanted, caches=False, dicts=dicts).digest(_look_up(module, name), home)
+    return _Reader(wanted, caches=False).digest(_look_up(module, name), home)
 
 
 @dataclass(frozen=True)
@@ -93,8 +93,8 @@ class _User:
 class _Reader:
     """One reading. Of the user's modules, it takes the members whose names are ``wanted``."""
 
-    def __init__(self, wanted: frozenset[str], caches: bool, dicts: bool = True) -> None:
-        self.wanted, self._caches, self._dicts = wanted, caches, dicts
+    def __init__(self, wanted: frozenset[str], caches: bool) -> None:
+        self.wanted, self._caches = wanted, caches
         #: Every name and text that was met, and the names of all members of those modules.
         self.words: set[str] = set()
         self.members: set[str] = set()
@@ -114,8 +114,6 @@ class _Reader:
             self.words.add(value)
         if type(value) in _PLAIN:
             return repr(value)
-        if isinstance(value, dict) and not self._dicts:
-            return "dict"
         self._objects += 1
         if self._objects > _MOST_OBJECTS:
             raise RecursionError

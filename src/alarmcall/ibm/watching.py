@@ -24,7 +24,7 @@ class VariantWatch:
         self._before, self._draws = self._read(), _global_draws()
         sent_whole = tuple(f"{name}." for name in cloudpickle.list_registry_pickle_by_value())
         self._imported = {
-            (module, name): self._digests(module, name)
+            (module, name): digest_by_name(module, name, self._before.wanted)
             for module, name in self._before.imported
             if not f"{module}.".startswith(sent_whole)
         }
@@ -32,27 +32,27 @@ class VariantWatch:
         self._doubt = ""
 
     def arrive(self) -> None:
-        """Stop a worker whose imports differ from the caller's. All else was sent to it."""
+        """Compare a worker's imports with the caller's. All else was sent to it."""
         present = set()
         for module, _ in self._imported:
             # A module that is missing here cannot be run here.
             with suppress(ModuleNotFoundError):
                 importlib.import_module(module)
                 present.add(module)
-        for (module, name), (whole, without_dicts) in self._imported.items():
-            if module not in present or (here := self._digests(module, name))[0] == whole:
+        for (module, name), digest in self._imported.items():
+            if module not in present or digest_by_name(module, name, self._before.wanted) == digest:
                 continue
-            what = f"{module}{name and '.'}{name}"
-            if self._may_be_edited or here[1] != without_dicts:
+            other = f"A worker imported another {module}{name and '.'}{name} than this Python holds"
+            if self._may_be_edited:
                 raise ComputationError(
-                    f"A worker imported another {what} than this Python "
-                    "holds, so their runs cannot be mixed. If you edited a file after importing "
-                    "it, restart Python, and any cluster of your own. If you or an earlier run "
-                    "changed a value in that module, make it a parameter, or use workers=1."
+                    f"{other}, so their runs cannot be mixed. If you edited a file after importing "
+                    "it, restart Python, and any cluster of your own. Or use workers=1."
                 )
+            # With the files unchanged, it is most often a cache or a buffer, which does no harm.
             self._doubt = (
-                f"{what} uses a dict that has changed since it was imported, and workers do not "
-                "see that. It does no harm to a cache. Make any other value in it a parameter."
+                f"{other}. That does no harm if only a cache differs. But workers do not see a "
+                "value that you changed in that module, so make it a parameter. And a cluster of "
+                "your own may hold older code."
             )
         self._before, self._draws = self._read(), _global_draws()
 
@@ -81,9 +81,6 @@ class VariantWatch:
                 "runs. Draw from world.rng, and give scipy random_state=world.rng."
             )
         return ""
-
-    def _digests(self, module: str, name: str) -> list[str]:
-        return [digest_by_name(module, name, self._before.wanted, dicts=x) for x in (True, False)]
 
     def _read(self) -> Signature:
         return signature(self._model, self._outputs, caches=False)
