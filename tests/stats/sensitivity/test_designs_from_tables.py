@@ -123,8 +123,18 @@ def test_a_design_that_lost_a_row_is_refused():
         stats.sobol(stacked("soboljansen", 20).drop(index=range(7, 12)), y="y")
 
 
-@pytest.mark.parametrize("order", ["running", "whole design"])
-@pytest.mark.parametrize("method", ["morris", "sobol"])
+@pytest.mark.parametrize("trajectories", [1, 4])
+def test_each_copy_of_an_unnumbered_trajectory_counts(trajectories):
+    once = response(morris_sampler.sample(PROBLEM, 4, seed=0))[: 4 * trajectories]
+    twice = pd.concat([once, once.assign(y=3 * once.y)])
+    result = stats.morris(twice, y="y", resamples=50)
+    assert (result.n_effects == 2 * trajectories).all()
+    assert_allclose(result.effect[0, trajectories:], 3 * result.effect[0, :trajectories])
+
+
+@pytest.mark.parametrize(
+    ("method", "order"), [("morris", "running"), ("sobol", "running"), ("sobol", "whole design")]
+)
 def test_repetitions_are_averaged_and_do_not_narrow_the_intervals(method, order):
     a, b = np.random.default_rng(0).random((2, 30, 3))
     stacked = np.vstack([a, b, *(np.where(own, b, a) for own in np.eye(3, dtype=bool))])

@@ -43,18 +43,20 @@ def gather_design(
     return sample, [str(name) for name in names]
 
 
-def design_points(group: Group, count: int, structure: Sequence[str]) -> pd.DataFrame:
+def design_points(
+    group: Group, count: int, structure: Sequence[str], *, whole: bool = True
+) -> pd.DataFrame:
     """Return a row for each point, in the order given, with y averaged over its replicates.
 
     y is NaN at a point whose runs were all left out. Where the order of the rows alone tells the
-    points, ``row`` is the first of each.
+    points, ``row`` is the first of each, and ``whole`` lets a repeated design count as replicates.
     """
     labels = [role for role in structure if role in group.columns]
     factors = [str(place) for place in range(count)]
     points = pd.DataFrame({role: group.columns[role] for role in [*labels, *factors]})
     points["y"] = np.where(group.usable, group.columns["y"], np.nan)
     if labels[-2:] != list(structure[-2:]):
-        which = _point_of_each_row(points.drop(columns="y").to_numpy())
+        which = _point_of_each_row(points.drop(columns="y").to_numpy(), whole)
         firsts = np.unique(which, return_index=True)[1]
         means = points["y"].groupby(which).mean().to_numpy()
         return points.iloc[firsts].assign(y=means, row=firsts).reset_index(drop=True)
@@ -67,11 +69,13 @@ def replicates_note(group: Group, points: pd.DataFrame) -> str:
     return f"The {each} rows of each point were averaged." if "row" in points and each > 1 else ""
 
 
-def _point_of_each_row(settings: np.ndarray) -> np.ndarray:
+def _point_of_each_row(settings: np.ndarray, whole: bool) -> np.ndarray:
     """Find replicates: every row several times over, as in BehaviorSpace, or the whole design."""
     # Neighbouring points may be equal by chance, so only what all stretches share is replication.
     changes = np.flatnonzero((settings[1:] != settings[:-1]).any(axis=1)) + 1
     each = np.gcd.reduce([*changes, len(settings)])
+    if not whole:
+        return np.arange(len(settings)) // each
     points = settings[::each]
     returns = np.flatnonzero((points == points[0]).all(axis=1))[1:]
     periods = (p for p in returns if len(points) % p == 0 and (points[p:] == points[:-p]).all())

@@ -82,7 +82,8 @@ def morris(
     ends, origins = _bounds(asked.source, sample, names, bounds or {})
 
     def screen(group: Group) -> Fit:
-        points = design_points(group, len(names), _STRUCTURE)
+        # A trajectory may be drawn twice, so only its number can show that it is a replicate.
+        points = design_points(group, len(names), _STRUCTURE, whole="trajectory" in group.columns)
         effects, steps = _effects(points, names, ends)
         fit = _indices(effects, resamples, np.random.default_rng(seed), level)
         doubts = cautions(steps, names, ends, [each == _DATA for each in origins])
