@@ -1,6 +1,7 @@
 """Running a method over every group, and assembling its labelled Dataset."""
 
 import json
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from alarmcall.datasets.provenance import provenance
+from alarmcall.datasets.tables.totals import caution_about
 from alarmcall.errors import AlarmcallError, InputError, warn_incomplete
 from alarmcall.progress import progress_bar
 from alarmcall.stats.samples import Group, Sample
@@ -98,13 +100,12 @@ def over_groups(
             fit["status"] = str(cause)
             failures.append((group.place, cause))
         notes = [lookalikes.get(at) for at in enumerate(group.place)]
-        notes += [
-            f"Warning: {total.text}, and was analysed. Delete any row that is not data."
-            for total in group.totals[:1]
-        ]
+        notes += [f"Warning: {caution_about(group.totals)}" if group.totals else None]
         notes += [_REPEATED_RUNS if group.repeats_runs else None, fit.get("note")]
         fit["note"] = " ".join(filter(None, notes))
         fits[group.place] = fit
+    if sample.totals:
+        warnings.warn(f"In this table, {caution_about([*sample.totals.values()])}", stacklevel=3)
     if failures:
         place, first = failures[0]
         problem = f"{_describe(sample, place)}{first}"

@@ -17,7 +17,7 @@ from alarmcall.datasets.tables.reading import number_column, row_name
 from alarmcall.datasets.tables.totals import Total, find_totals
 from alarmcall.errors import InputError
 from alarmcall.stats.checks import name_list
-from alarmcall.stats.runs import run_codes
+from alarmcall.stats.runs import run_and_step, run_codes
 from alarmcall.stats.sources import (
     ORIGIN,
     Data,
@@ -96,7 +96,11 @@ class Sample:
     def groups(self) -> Iterator[Group]:
         """Yield each group that has rows."""
         order = np.argsort(self.codes, kind="stable")
-        ends_only = "last" in map(str, self.recipe["select"].values())
+        step = run_and_step(self.table)[1]
+        ends_only = step is not None and any(
+            str(wanted) == "last" and resolve(self.table, name) == step
+            for name, wanted in self.recipe["select"].items()
+        )
         runs = None if ends_only else run_codes(self.table)
         for rows in np.split(order, np.flatnonzero(np.diff(self.codes[order])) + 1):
             yield Group(
@@ -209,7 +213,11 @@ def gather(
         usable=~missing & ~dropped,
         n_ungrouped=int((~grouped).sum()),
         recipe={**asked.recipe, "data": data, "by": list(levels)},
-        totals=_totals_in_use(asked.totals, table, ~missing & ~dropped, codes),
+        totals={
+            int(place): total
+            for total in asked.totals
+            for place in np.flatnonzero(~missing & ~dropped & (table.index == total.line))
+        },
     )
     for role in numbers:
         sample.refuse(
@@ -217,23 +225,6 @@ def gather(
             f"{{{role}}}, which is too large to compute with. If it stands for no value, write NA.",
         )
     return sample
-
-
-def _totals_in_use(
-    totals: list[Total], table: pd.DataFrame, usable: np.ndarray, codes: np.ndarray
-) -> dict[int, Total]:
-    """Find the totals that would be analysed, and refuse a sure one that is grouped with data."""
-    used = {
-        int(place): total
-        for total in totals
-        for place in np.flatnonzero(usable & (table.index == total.line))
-    }
-    for place, total in used.items():
-        if total.sure and set(np.flatnonzero(usable & (codes == codes[place]))) - used.keys():
-            raise InputError(
-                f"In this table, {total.text}. Delete it, and any other row that is not data."
-            )
-    return used
 
 
 def _flatten(

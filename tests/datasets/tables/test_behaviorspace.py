@@ -4,6 +4,7 @@ import csv
 import io
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from alarmcall import InputError, read_table, stats
@@ -169,13 +170,57 @@ def test_joined_exports_keep_all_their_runs(saved, opening):
     starts = [row for row in as_table(True)[1:] if row[4] == 0]
     other_hawks = [[run, hawks + 100, *rest] for run, hawks, *rest in starts]
     assert last_counts(saved(first + opening + other_hawks)) == {5: 30, 9: 0, 105: 950, 109: 950}
-    assert last_counts(saved(first + opening + starts)) == {5: 490, 9: 475}
+
+
+def test_exports_joined_with_their_opening_lines_may_repeat_each_other(saved):
+    starts = [row for row in as_table(True) if row[4] in ("[step]", 0)]
+    assert last_counts(saved(OPENING + as_table(True) + OPENING + starts)) == {5: 490, 9: 475}
+
+
+@pytest.mark.parametrize("copied", [slice(1, 2), slice(4, 5), slice(-1, None), slice(1, None)])
+@pytest.mark.parametrize("place", [1, 5, 8])
+def test_copied_rows_make_no_new_run(saved, copied, place):
+    rows = as_table(True)
+    with pytest.warns(UserWarning, match="is a copy of an earlier one"):
+        found = last_counts(saved(OPENING + rows[:place] + rows[copied] + rows[place:]))
+    assert found == {5: 30, 9: 0}
+
+
+def test_steps_that_start_again_make_a_new_run_with_a_warning(saved):
+    rows = as_table(True)
+    # The second runs begin just as the first did.
+    again = [[*row[:5], row[5] + 10 * row[4], row[6]] for row in rows[1:]]
+    path = saved(OPENING + rows + again)
+    with pytest.warns(UserWarning, match="start again at line 17"):
+        assert last_counts(path) == {5: (40 + 20 + 50 + 40) / 4, 9: 5}
+    assert "not independent" in stats.summary(path, y="count birds", select={"step": 1}).note.item()
 
 
 def test_runs_that_cannot_be_told_apart_have_no_last_step(saved):
     ends = as_table(False)
+    others = [[*row[:-1], 7] for row in ends[1:]]
     with pytest.raises(InputError, match="same number and parameters"):
-        last_counts(saved(OPENING + ends + ends[1:]))
+        last_counts(saved(OPENING + ends + others))
+
+
+def test_an_ordinary_table_may_have_run_numbers_and_a_step_called_last():
+    table = pd.DataFrame({"run_number": [1, 1, 2, 2], "step": ["egg", "last"] * 2, "y": range(4)})
+    assert stats.summary(table, y="y", select={"step": "last"})["mean"] == 2
+    assert stats.summary(table.drop(columns="step"), y="y").note == ""
+
+
+def test_an_export_whose_lines_each_stand_in_one_cell_is_split(saved):
+    path = saved(OPENING + as_table(True))
+    lines = path.read_text().replace('"', '""').splitlines()
+    path.write_text("".join(f'"{line}"\n' for line in lines))
+    assert last_counts(path) == {5: 30, 9: 0}
+
+
+def test_an_export_cut_off_inside_its_last_cell_is_refused(saved):
+    path = saved(OPENING + as_table(True))
+    path.write_text(path.read_text().rstrip()[:-1])
+    with pytest.raises(InputError, match="line 14 has an unclosed quotation mark"):
+        read_table(path)
 
 
 def test_a_run_that_a_mistyped_parameter_splits_gets_a_warning(saved):

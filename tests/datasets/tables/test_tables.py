@@ -180,19 +180,23 @@ def test_a_table_is_read_right_or_called_ambiguous(
     assert found == np.transpose(rows).tolist()
 
 
-def test_a_file_cut_off_inside_its_last_cell_is_refused(read):
-    with pytest.raises(InputError, match="line 3 has an unclosed quotation mark"):
-        read('"x","y"\n"1","58"\n"2","6')
+def test_a_file_that_ends_inside_quotation_marks_is_read_with_a_warning(read):
+    with pytest.warns(UserWarning, match="line 3 has an unclosed quotation mark"):
+        assert read('x,note\n1,a\n2,"approx').x.tolist() == [1, 2]
+    assert read('x,note\n1,a\n2,"closed\n"\n').x.tolist() == [1, 2]
 
 
-@pytest.mark.parametrize("variant", ["semicolons", "write.csv", "title", "quoted commas"])
-def test_whole_lines_in_one_cell_are_split(read, variant):
-    lines = SAME_AS_CLEAN[variant].replace('"', '""').splitlines()
-    assert numbers(read("".join(f'"{line}"\n' for line in lines))) == numbers(read(CLEAN))
+def test_whole_lines_in_one_cell_are_named_as_the_cause_of_an_unknown_column(read):
+    table = read('"mass,g"\n"1,5"\n"2,25"\n')
+    assert table.to_dict("list") == {"mass,g": [1.5, 2.25]}
+    with pytest.raises(InputError, match="only one column"):
+        number_column(table, "mass")
 
 
 def test_one_quoted_column_keeps_its_commas(read):
     assert read('"mass (g, dry)"\n"1,5"\n"2,25"\n').to_dict("list") == {
         "mass (g, dry)": [1.5, 2.25]
     }
+    ponds = ["pond A, 1", "pond A, deep", "pond B, 1"]
+    assert read("sample\n" + "".join(f'"{pond}"\n' for pond in ponds))["sample"].tolist() == ponds
     assert read('"place"\n"pond, 1"\n"pond, 2"\n').place.tolist() == ["pond, 1", "pond, 2"]

@@ -23,6 +23,11 @@ _MEASUREMENTS = (_EVERY_STEP, "[initial & final values]", "[final value]", "[fin
 _SUMMARIES = ("[reporter]", "[final]", "[min]", "[max]", "[mean]")
 
 
+def has_title(grid: Grid) -> bool:
+    """Say whether the first line is that of an export."""
+    return bool(grid.rows) and grid.rows[0].cells[0].lstrip('"').startswith(f"{_TITLE} (NetLogo")
+
+
 def find_layout(grid: Grid) -> Layout | None:
     """Return one row for each run and measured step, or None if this is no such export."""
     if (header := _header_place(grid.rows)) is None:

@@ -17,7 +17,7 @@ from alarmcall.datasets.tables import behaviorspace, cells, code_pages, workbook
 from alarmcall.datasets.tables.archives import read_unpacked
 from alarmcall.datasets.tables.layout import find_layout
 from alarmcall.datasets.tables.splitting import split_text, unwrapped
-from alarmcall.datasets.tables.totals import find_totals
+from alarmcall.datasets.tables.totals import caution_about, find_totals
 from alarmcall.errors import InputError, reworded, shorten, unknown_name
 
 _SEPARATOR_WORDS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
@@ -47,9 +47,13 @@ def read_table(
     table = open_table(path, separator=separator, decimal=decimal, sheet=sheet, encoding=encoding)
     code_pages.check_spelling(table, table.columns)
     table.attrs.clear()
-    for total in find_totals(table)[:1]:
-        warnings.warn(f"In '{path}', {total.text}. Delete any row that is not data.", stacklevel=2)
+    warn_of_totals(table, path)
     return table
+
+
+def warn_of_totals(table: pd.DataFrame, path: PathLike) -> None:
+    if totals := find_totals(table):
+        warnings.warn(f"In '{path}', {caution_about(totals)}", stacklevel=3)
 
 
 def open_table(
@@ -76,8 +80,17 @@ def open_table(
         else:
             text, guessed = code_pages.decode(raw, encoding)
             grid = split_text(text, separator)
-        if separator is None and (inner := unwrapped(grid)):
+        # In any other table, the commas in a lone column may belong to its cells.
+        titled = behaviorspace.has_title(grid)
+        if titled and separator is None and (inner := unwrapped(grid)) is not grid:
             grid, is_workbook = inner, False
+        for row in grid.rows[-1:]:
+            if row.unclosed:
+                cut = f"line {row.line} has an unclosed quotation mark, so it may be cut short"
+                # NetLogo closes every cell, so there it is certain.
+                if titled:
+                    raise InputError(cut)
+                warnings.warn(f"In '{path}', {cut}.", stacklevel=3)
         layout = behaviorspace.find_layout(grid) or find_layout(grid)
 
     flat = list(chain.from_iterable(row.cells for row in layout.rows))
@@ -112,7 +125,13 @@ def find_column(name: str, present: Iterable[Any], *, kind: str = "column") -> A
         if found:
             listing = " and ".join(f"'{each}'" for each in found)
             raise InputError(f"The {kind} '{name}' could be {listing}. Give its exact name.")
-    raise unknown_name(kind, name, names)
+    error = unknown_name(kind, name, names)
+    if kind == "column" and len(names) == 1 and re.search("[,;|]", str(names[0])):
+        raise InputError(
+            f"{error} The table has only one column. If each of its cells holds a whole line, "
+            "split them, as a spreadsheet's Text to Columns does."
+        )
+    raise error
 
 
 def number_column(table: pd.DataFrame, name: str) -> np.ndarray:

@@ -19,7 +19,6 @@ SAMPLE_ROWS = 300
 BLANKS = " \t\n\xa0\u2009\u202f\u200b\ufeff\x1a"
 COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]?(?:[,;\t| ]|$))")
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*', re.IGNORECASE)
-_BARE_NAMES = re.compile(r"[^\W\d][\w. ]*(,\w[\w. ]*)+")
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
 # NetLogo's rows differ too much in width to show their separator, but this cell is before one.
 _NETLOGO_HINT = re.compile(r'"?(?:min-pxcor|\[run number\])"? *([,;\t|])')
@@ -28,11 +27,15 @@ _NETLOGO_HINT = re.compile(r'"?(?:min-pxcor|\[run number\])"? *([,;\t|])')
 # Not frozen, because that would add a tenth to the time of reading a table.
 @dataclass(slots=True)
 class Row:
-    """The cells that begin on one line. ``spaced`` says that they are punctuated like prose."""
+    """The cells that begin on one line. ``spaced`` says that they are punctuated like prose.
+
+    ``unclosed`` says that the text ends inside the last cell's quotation marks.
+    """
 
     line: int
     cells: list[str]
     spaced: bool = False
+    unclosed: bool = False
 
     @property
     def filled(self) -> int:
@@ -67,27 +70,14 @@ def split_text(text: str, separator: str | None) -> Grid:
     return Grid(list(_split(lines, separator)), lines, separator)
 
 
-def unwrapped(grid: Grid) -> Grid | None:
-    """Split a table whose lines each stand whole in one cell, as in a spreadsheet's column A."""
-    if not grid.rows or any(row.filled > 1 for row in grid.rows):
-        return None
-    opening = [row.cells[0] for row in grid.rows[:SAMPLE_ROWS]]
-    words = [cell for cell in opening if not is_number(cell)]
-    # Under "mass (g, dry)", 1,5 is one number. Under "offered,eaten" it is two.
-    if words != opening and not any(map(_BARE_NAMES.fullmatch, words)):
-        return None
+def unwrapped(grid: Grid) -> Grid:
+    """Split a table again if its lines each stand whole in one cell, as in a sheet's column A."""
+    if any(row.filled > 1 for row in grid.rows):
+        return grid
     lines = [""] * grid.rows[-1].line
     for row in grid.rows:
         lines[row.line - 1] = row.cells[0].replace("\n", " ")
-    try:
-        inner = split_text("\n".join(lines), None)
-    except InputError:
-        return None
-    sample = inner.rows[:SAMPLE_ROWS]
-    if inner.separator == " " or not any(row.has_number for row in sample):
-        return None
-    headed = any(row.filled > 1 and not row.has_number for row in sample)
-    return inner if headed and usual_width(sample) > 1 else None
+    return split_text("\n".join(lines), None)
 
 
 def _split(lines: list[str], separator: str) -> Iterator[Row]:
@@ -102,19 +92,15 @@ def _split(lines: list[str], separator: str) -> Iterator[Row]:
     source = ((line.replace('"', "") if line[:2] == "# " else line) + "\n" for line in lines)
     reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
     start, spaced = 1, f"{separator} "
-    raw: list[str] = []
     try:
         for raw in reader:
             if reader.line_num > start:
                 _check_quotes(raw, start, separator, at_end=reader.line_num == len(lines))
             cells = [cell.strip(BLANKS) for cell in raw]
             if any(cells):
-                yield Row(start, cells, spaced in lines[start - 1])
+                unclosed = reader.line_num == len(lines) and raw[-1].endswith("\n")
+                yield Row(start, cells, spaced in lines[start - 1], unclosed)
             start = reader.line_num + 1
-        if raw and raw[-1].endswith("\n"):
-            raise InputError(
-                f"line {len(lines)} has an unclosed quotation mark, so the file may be cut short"
-            )
     except csv.Error:
         raise InputError(
             f"line {start} has an unclosed quotation mark, or a cell above "

@@ -7,7 +7,7 @@ import pandas as pd
 
 # A row is reported if, by a rough count, chance would give a table one like it this seldom.
 _SELDOM = 1e-3
-# A row that looks unlike the others needs this many times less proof, and with as much is sure.
+# A row that looks unlike the others needs this many times less proof.
 _ODD_LOOK = 10
 # A trait is odd if a smaller share of the rows have it. A total may follow every two rows.
 _ODD_SHARE = 0.4
@@ -23,11 +23,21 @@ _DIGITS = 9
 
 @dataclass(frozen=True)
 class Total:
-    """A row that sums up others. Unless it is ``sure``, it could be data that do so by chance."""
+    """A row that sums up the lines from ``first`` to ``last``. It could be data all the same."""
 
     line: int
-    sure: bool
-    text: str
+    first: int
+    last: int
+
+
+def caution_about(totals: list[Total]) -> str:
+    """Name the lines of one or more totals, in words that go on from "In this table, "."""
+    one, *others = totals
+    more = f" (see also line {', '.join(str(each.line) for each in others)})" if others else ""
+    return (
+        f"line {one.line} holds the sum or the mean of lines {one.first} to {one.last}{more}, "
+        "and was kept as data. If it is not data, delete it: the results are wrong with it."
+    )
 
 
 def find_totals(table: pd.DataFrame) -> list[Total]:
@@ -47,11 +57,8 @@ def find_totals(table: pd.DataFrame) -> list[Total]:
     return [by_line[line] for line in sorted(by_line)]
 
 
-def _total(table: pd.DataFrame, row: int, first: int, last: int, *, sure: bool) -> Total:
-    line, top, bottom = table.index[[row, first, last]]
-    return Total(
-        int(line), sure, f"line {line} holds the sum or the mean of lines {top} to {bottom}"
-    )
+def _total(table: pd.DataFrame, row: int, first: int, last: int) -> Total:
+    return Total(*map(int, table.index[[row, first, last]]))
 
 
 def _subtotals(table: pd.DataFrame, numbers: list[np.ndarray]) -> list[Total]:
@@ -61,7 +68,7 @@ def _subtotals(table: pd.DataFrame, numbers: list[np.ndarray]) -> list[Total]:
     for first, row in zip([0, *(ends + 1)], ends[:_MOST_FOUND], strict=False):
         _, own = _matches([column[first : row + 1] for column in numbers], row - first)
         if len(own) and own[0] < 1:
-            found.append(_total(table, row, first, row - 1, sure=True))
+            found.append(_total(table, row, first, row - 1))
             chance *= own[0]
     most = len(found) > max(0.7 * min(len(ends), _MOST_FOUND), 1)
     return found if most and chance < _SELDOM else []
@@ -82,13 +89,13 @@ def _one_by_one(table: pd.DataFrame, numbers: list[np.ndarray]) -> list[Total]:
                 # The more rows could have matched, the less it means that one does.
                 rivals = 1 if row == len(table) - 1 else odd.sum() if odd[row] else len(table)
                 if row > last and chance * rivals < _SELDOM * (_ODD_LOOK if odd[row] else 1):
-                    hits.append((row, rows[0], bool(odd[row] and chance * rivals < _SELDOM)))
+                    hits.append((row, rows[0]))
                     break
         if not hits:
             break
-        last, first, sure = min(hits)
+        last, first = min(hits)
         data = data[data != last]
-        found.append(_total(table, last, first, data[data < last][-1], sure=sure))
+        found.append(_total(table, last, first, data[data < last][-1]))
         # A mean may follow a sum, and is then of the same rows.
         starts = [*starts[: -1 if starts[-1] == last else None], last + 1]
     return found
@@ -105,14 +112,15 @@ def _matches(columns: list[np.ndarray], start: int = 0) -> tuple[np.ndarray, np.
         misses += missed
         kept = misses <= 1
         rows, misses = rows[kept], misses[kept]
-        by_sums, by_means = (by_sums * as_sum)[kept], (by_means * as_mean)[kept]
+        # Where one column adds up, any in proportion to it does too, so only the best one counts.
+        by_sums, by_means = np.minimum(by_sums, as_sum)[kept], (by_means * as_mean)[kept]
     # The centre point of a design is the mean of the others in all but its response.
     return rows, by_sums * np.where(misses, _MISS, by_means)
 
 
 @np.errstate(all="ignore")
 def _chances(column: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Give each cell's chance of being so near the sum, or the mean, and say if it is neither."""
+    """Give each cell's chance of being so near the sum, or the mean, and count what is amiss."""
     above = column[: rows[-1] + 1]
     known = np.isfinite(above)
     filled, value = np.where(known, above, 0), column[rows]
@@ -140,7 +148,13 @@ def _chances(column: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarr
         again[np.isclose(value, 2 * column[rows - 1] - column[rows - 2], atol=0)] = 1
         as_sum[is_sum] = np.maximum(2 * near_sum / size / terms**3, again)[is_sum]
         as_mean[is_mean] = np.maximum(near_mean / spread, again)[is_mean]
-    return np.fmin(as_sum, 1), np.fmin(as_mean, 1), judged & ~is_sum & ~is_mean
+        # A design's centre point lies midway between its levels.
+        ends = np.fmin.accumulate(above) + np.fmax.accumulate(above)
+        as_mean[np.isclose(2 * value, ends[rows - 1], rtol=10.0**-_DIGITS, atol=0)] = 1
+    # A series that doubles adds up by itself, and so does a response to it. That rules a row out.
+    doubles = (value == 2 * column[rows - 1]) & (value == 4 * column[rows - 2]) & (value != 0)
+    misses = (judged & ~is_sum & ~is_mean) + 2 * (is_sum & doubles)
+    return np.fmin(as_sum, 1), np.fmin(as_mean, 1), misses
 
 
 def _odd_rows(table: pd.DataFrame) -> np.ndarray:

@@ -92,9 +92,17 @@ def read_series(
     **reading: Any,
 ) -> Series:
     """Do as `Series.read`. With no ``column``, one named after ``parameter`` is used."""
-    from alarmcall.datasets.tables.reading import find_column, number_column, read_table, row_name
+    from alarmcall.datasets.tables.code_pages import check_spelling
+    from alarmcall.datasets.tables.reading import (
+        find_column,
+        number_column,
+        open_table,
+        row_name,
+        warn_of_totals,
+    )
 
-    rows = read_table(path, **reading)
+    rows = open_table(path, **reading)
+    check_spelling(rows, rows.columns)
 
     with reworded(f"'{path}': "):
         names = [name for name in rows.columns if name != "row_name"]
@@ -118,6 +126,9 @@ def read_series(
         for name, cells in zip(wanted, columns, strict=True):
             for place in np.flatnonzero(np.isnan(cells))[:1]:
                 raise InputError(f"Column '{name}' has no value at {row_name(rows, place)}.")
+        # Round times often add up, and a row that has a time is no total.
+        if not times:
+            warn_of_totals(rows, path)
         return Series(values, times=times[0] if times else None, interval=interval, linear=linear)
 
 
