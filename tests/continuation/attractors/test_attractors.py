@@ -215,6 +215,22 @@ def test_a_fast_state_leaves_a_multiplier_as_it_is_whichever_method_steps(rate):
     assert_allclose(found.attractor_max.sel(state="w"), np.sqrt(0.1 / (1 + rate**-2)), rtol=1e-6)
 
 
+@pytest.mark.parametrize("rate", [1e5, 1e6, 1e7, 1e9])
+def test_a_slaved_state_makes_no_torus_of_a_cycle(rate):
+    plain = Model({"N": "N*(1 - N/3.085) - N*P/(1 + N)", "P": "P*(N/(1 + N) - 0.5)"})
+    slaved = {"N": "N*(1 - N/3.085) - F*P", "P": "P*(F - 0.5)", "F": f"{rate}*(N/(1 + N) - F)"}
+    found, expected = attractors(Model(slaved), starts=5), attractors(plain, starts=5)
+    assert found.attractor_kind.values.tolist() == ["cycle"]
+    assert found.attractor_period.item() == pytest.approx(expected.attractor_period.item(), 1e-4)
+
+
+def test_a_batch_culture_comes_to_rest_once_its_algae_are_gone():
+    eaten, grown = "x*y/(1 + 2*x)", "S*x/(1 + S)"
+    rates = {"S": f"D*(5 - S) - 2*{grown}", "x": f"{grown} - 2.5*{eaten}", "y": eaten}
+    found = attractors(Model(rates, {"D": 0}), starts=30)
+    assert set(found.attractor_kind.values) == {"equilibrium"}
+
+
 def test_a_species_with_stages_invades_a_cycle_at_its_floquet_rate():
     cycling = {"R": "R*(1 - R/5) - R*C/(1 + R) - 0.1*R*A", "C": "C*(R/(1 + R) - 0.5)"}
     found = found_in(Model(cycling | {"J": "0.1*R*A - 0.5*J", "A": "0.3*J - 0.4*A"}))

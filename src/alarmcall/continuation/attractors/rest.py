@@ -11,6 +11,8 @@ from alarmcall.models.communities import Community
 
 # Newton's method has converged when its step is below this, in the flow's units.
 _CONVERGED, _MOST_ITERATIONS = 1e-10, 30
+# A rate below this share of a neutral one comes from the trace that stands for an absent species.
+_BY_A_TRACE = 1e-30
 # A real part is zero below this share of the fastest rate.
 _NEUTRAL = 1e-11
 # Species that die out together keep pace within this share of the fastest rate. A start that
@@ -34,6 +36,8 @@ def settle(
         weights = np.maximum(np.abs(matrix).max(axis=1, initial=0), np.abs(rates[free]))
         weights = 1 / np.maximum(weights, _NEUTRAL * flow.pace * units[free])
         matrix, residual = matrix * weights[:, None], rates[free] * weights
+        if (np.abs(residual) < _BY_A_TRACE).all():
+            return equilibrium_at(flow, point, signs, community)
         step = np.linalg.lstsq(matrix, residual, rcond=_NEUTRAL)[0]
         point[free] = np.maximum(point[free] - step * units[free], flow.floors[free])
         if (np.abs(point - start) > reach * units).any():

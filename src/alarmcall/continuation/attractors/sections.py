@@ -17,6 +17,8 @@ _REPEATS, _NEAR_RETURN = 3e-3, 0.03
 _AS_GOOD = 1e-4
 # A swing below this, in the flow's units, is rounding around an equilibrium.
 _SMALLEST_SWING = 1e-6
+# A state is slaved if it relaxes this many times as fast as anything turns.
+_SLAVED = 1e5
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,16 +80,20 @@ def section_of(flow: Flow, lap: Lap, community: Community) -> Section | None:
     swing = (np.ptp(turns[half:, POINT:], axis=0) / units)[own].max()
     if not swing > _SMALLEST_SWING:
         return None
-    sharpest = half + clearest(flow, turns[half:], units)
+    sharpest = half + clearest(flow, turns[half:], units, lap.signs)
     kind = turns[sharpest, KIND]
     turns = turns[(turns[:, KIND] == kind) & (sharpness >= _BLUNT * sharpness[sharpest])]
     return Section(int(kind), turns[:, TIME], turns[:, POINT:], own, swing * units[own])
 
 
-def clearest(flow: Flow, turns: np.ndarray, units: np.ndarray) -> int:
+def clearest(flow: Flow, turns: np.ndarray, units: np.ndarray, signs: np.ndarray) -> int:
     """The row of the turn that is best located."""
     kinds = turns[:, KIND].astype(int)
     sharpness = turns[:, SHARPNESS] / units[kinds // 2]
+    # The rate of a state that is slaved to the others is mostly their error, and so are its turns.
+    relaxing = np.abs(flow.jacobian(turns[-1, POINT:], signs).diagonal())[kinds // 2]
+    if not (is_slaved := relaxing > _SLAVED * np.sqrt(sharpness.max())).all():
+        sharpness = sharpness * ~is_slaved
     if flow.coordinates.has_jumps:
         # A turn on a threshold seems as sharp as its step is short, and may lie anywhere along a
         # slide. So take the kind of turn whose sharpness varies least.

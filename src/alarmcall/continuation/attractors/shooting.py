@@ -198,7 +198,7 @@ def _repeats(flow: Flow, shot: _Shot) -> int:
     turns = shot.lap.turns
     if not len(turns):
         return 1
-    sharpest = turns[clearest(flow, turns, shot.units)]
+    sharpest = turns[clearest(flow, turns, shot.units, shot.lap.signs)]
     gaps = (np.abs(turns[:, POINT:] - sharpest[POINT:]) / shot.units).max(axis=1)
     times = turns[(turns[:, KIND] == sharpest[KIND]) & (gaps < _SAME_PASSAGE * shot.swing), TIME]
     # True repeats are evenly spaced, unlike the trembling of a state on a threshold.
