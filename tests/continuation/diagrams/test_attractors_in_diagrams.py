@@ -246,3 +246,10 @@ def test_the_other_cases_end_where_they_should(engine):
     assert has(kinked, "cycle-fold", 0.1500263)
     ends = whole("false-range-end.toml", "loss", 0, 50, engine).family_end.values
     assert "infinite period" in ends
+
+
+def test_a_predator_harvested_to_zero_stays_there_beside_a_fold_too():
+    model = Model({"x": "x*(1 - x/2) - x*y/(1 + x)", "y": "2*x*y/(1 + x) - 0.8*y - h"}, {"h": 0})
+    result = diagram(model, {"h": (0.1, 0.3)}, cycles=True)
+    assert result.special_parameter.item() == pytest.approx(4 / 15)
+    assert (result.stretch_low.item(), result.stretch_high.item()) == (0.1, 0.3)

@@ -19,6 +19,8 @@ _NEUTRAL = 1e-11
 # leads there again has them at most this many powers of e apart.
 _KEEPING_PACE, _WIDEST_RATIO = 1e-4, 50.0
 
+HELD_AT_ZERO = "would fall further, and is held at zero."
+
 
 def settle(
     flow: Flow, point: np.ndarray, signs: np.ndarray, community: Community, reach: float
@@ -74,7 +76,7 @@ def equilibrium_at(
         lyapunov=leading,
         repels=bool(leading > zero),
         is_neutral=bool(abs(leading) <= zero),
-        note=f"{' and '.join(held)} would fall further, and is held at zero." * bool(is_pressed),
+        note=f"{' and '.join(held)} {HELD_AT_ZERO}" * bool(is_pressed),
     )
 
 

@@ -6,6 +6,7 @@ from functools import partial
 from itertools import count, takewhile
 
 from alarmcall.continuation.attractors.attractor import Attractor
+from alarmcall.continuation.attractors.rest import HELD_AT_ZERO
 from alarmcall.continuation.diagrams.stations import CRITICAL, Station, Stations
 from alarmcall.models.communities import Community
 
@@ -42,8 +43,8 @@ def is_shown(stations: Stations, station: Station, end: Attractor) -> bool:
     if end.kind == "cycle":
         orbit = stations.orbit_of(station, end)
         return orbit is not None and (orbit.stable or station.is_critical)
-    # One that draws trajectories in, though it is not stable, is on no stable branch.
-    if end.kind != "equilibrium" or end.origin is not None:
+    # No stable branch has one that draws trajectories in though it is unstable, or one on a floor.
+    if end.kind != "equilibrium" or end.origin is not None or end.note.endswith(HELD_AT_ZERO):
         return False
     # Rest on a threshold has branches of its own, which are added later.
     return end in station.on_branches or station.is_critical or station.flow.coordinates.has_jumps
