@@ -207,6 +207,26 @@ def test_a_deep_cycle_is_found_beside_a_species_that_can_die_in_finite_time():
     assert_allclose(found.attractor_period, [alone.attractor_period] * 2, rtol=1e-6)
 
 
+def test_an_absent_killer_leaves_a_deep_cycle_as_it_is():
+    rates = {"R": "R*(1 - R/25 - C/(1 + R))", "C": "C*(R/(1 + R) - 0.1)"}
+    alone = found_in(Model(rates), starts=2).squeeze("attractor")
+    assert alone.attractor_min.sel(state="R") < 1e-110
+    hunted = {"R": rates["R"] + " - 0.02*sqrt(R)*P", "P": "P*(0.02*sqrt(R) - 0.5)"}
+    found = found_in(Model(rates | hunted), starts=4)
+    assert found.attractor_period.max() == pytest.approx(alone.attractor_period.item(), rel=1e-6)
+
+
+def test_a_power_near_one_kills_only_if_the_predator_lasts_long_enough():
+    eaten = "N^q/(h + N^q)"
+    rates = {"N": f"N*(1 - N) - {eaten}*P", "P": f"P*({eaten} - 0.2)"}
+    # From DOP853 on N^(1 − q), which recovers in the first case and reaches zero in the second.
+    found = found_in(Model(rates, {"q": 0.975, "h": 0.152}), starts=5)
+    assert found.attractor_period.max() == pytest.approx(242.13684, rel=1e-5)
+    with pytest.warns(IncompleteWarning):
+        found = attractors(Model(rates, {"q": 0.99, "h": 0.05}), starts=0)
+    assert "cycle" not in found.attractor_kind.values
+
+
 @pytest.mark.parametrize("rate", [5, 15, 40, 100, 300, 1e4])
 def test_a_fast_state_leaves_a_multiplier_as_it_is_whichever_method_steps(rate):
     rates = {"x": "x*g - y", "y": "y*g + x", "z": "-k*z", "w": "k*(x - w)"}

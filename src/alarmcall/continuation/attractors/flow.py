@@ -35,8 +35,12 @@ _GAP, _GAP_AT_JUMPS = 1e-7, 1e-5
 _RARE, _RARE_SHARES = 1e-5, (1e-14, 1e-6)
 # A logarithm that is well below anything rare, and well above the least that the equations see.
 _VANISHING = -150.0
-# A loss per head that doubles from each of these logarithms to the next is that of N^0.98 or less.
-_PLUNGE = (_VANISHING, -190.0, -230.0)
+# The two logarithms at which losses per head are compared. The second is the least that is seen.
+_PLUNGE = (-190.0, -230.0)
+# A loss of N^q grows per head as N falls. One with 1 − q above this is more than rounding.
+_LEAST_STEEPNESS = 1e-4
+# A death is sure if no other state moves this many units in the time that it takes.
+_SUDDEN = 0.01
 # Rates that agree this closely differ only by rounding. A ratio changes them by far more.
 _SAME_RATE = 1e-6
 
@@ -93,8 +97,9 @@ class Flow:
         self.pace = self._pace()
         # A lap ends where a species may die out in finite time, or where two become so rare that
         # the equations would soon lose their ratio.
-        is_mortal = self._plunges(*self.inward(self.sizes)) @ self.members
-        self._frailty = np.where(is_mortal, 1.0, 0.5 * self._has_ratios())
+        self._ratio_frailty = 0.5 * self._has_ratios()
+        self._vanishing = _VANISHING if self._ratio_frailty else _PLUNGE[1]
+        self._frailties: dict[bytes, np.ndarray] = {}
 
     def _pace(self) -> float:
         point, signs = self.inward(self.sizes * np.linspace(0.3, 0.4, self.size))
@@ -104,22 +109,35 @@ class Flow:
             rates = np.append(np.abs(self.rates(point, signs)) / units, slopes)
         return float(rates[np.isfinite(rates)].max(initial=0)) or 1.0
 
-    def _plunges(self, point: np.ndarray, signs: np.ndarray) -> np.ndarray:
-        """Say which species, if very rare, would reach zero in finite time, as by a loss of √N.
+    def _steepness(self, point: np.ndarray, signs: np.ndarray) -> np.ndarray:
+        """Return 1 − q for each species that has a loss of N^q when very rare, and else 0.
 
-        Their loss per head grows as a power of their rarity.
+        Such a loss, as by √N, takes it to zero in finite time.
         """
-        losses = np.zeros((len(self.members), len(_PLUNGE)))
-        for i, own in enumerate(self.members):
-            for j, level in enumerate(_PLUNGE):
-                with np.errstate(all="ignore"):
-                    losses[i, j] = -self.rates(np.where(own, level, point), signs)[own].max()
-        return np.asarray((losses[:, 0] > 0) & (losses[:, 1:] > 2 * losses[:, :-1]).all(axis=1))
+        with np.errstate(all="ignore"):
+            losses = [
+                [-self.rates(np.where(own, level, point), signs)[own].max() for level in _PLUNGE]
+                for own in self.members
+            ]
+            steepness = -np.diff(np.log(np.reshape(losses, (-1, 2))))[:, 0] / np.diff(_PLUNGE)
+        return np.where(steepness > _LEAST_STEEPNESS, steepness, 0.0)
+
+    def _frailty(self, signs: np.ndarray) -> np.ndarray:
+        """How far each state's vanishing goes to end a lap. An absent species kills no other."""
+        if (key := signs.tobytes()) not in self._frailties:
+            is_mortal = (self._steepness(self.inward(self.sizes)[0], signs) > 0) @ self.members
+            self._frailties[key] = np.where(is_mortal, 1.0, self._ratio_frailty)
+        return self._frailties[key]
 
     def dying(self, lap: Lap) -> np.ndarray:
-        """Say which species reach zero in finite time at the end of a lap."""
-        is_common = self.members @ ((lap.end >= _VANISHING) | (lap.signs == 0))
-        return np.asarray(~is_common & self._plunges(lap.end, lap.signs))
+        """Say which species reach zero at the end of a lap, too soon for their killers to fall."""
+        is_common = self.members @ ((lap.end >= self._vanishing) | (lap.signs == 0))
+        losses = -np.where(self.members, lap.rates, -np.inf).max(axis=1)
+        # The inverse of the time that is left to it.
+        speeds = ~is_common * self._steepness(lap.end, lap.signs) * losses
+        others = ~((speeds > 0) @ self.members) & (lap.signs != 0)
+        units = np.where(self.is_log, 1.0, self.units(lap.end))
+        return np.asarray(_SUDDEN * speeds > np.abs(lap.rates / units)[others].max(initial=0))
 
     def _has_ratios(self) -> bool:
         """Whether rare species' rates depend on which is the rarer, as with N/(N + P)."""
@@ -220,14 +238,16 @@ class Flow:
         Each row of ``twins`` is a direction in ``units``, which are infinite for the
         coordinates that do not count in a twin's distance.
         """
+        frailty = self._frailty(signs)
         lane, count = self._lane, 0 if twins is None else len(twins)
         gap = _GAP_AT_JUMPS if self.coordinates.has_jumps else _GAP
-        timing = (0.0, until, step, rtol, gap, _VANISHING)
+        timing = (0.0, until, step, rtol, gap, self._vanishing)
         lane.clock[0] = (*timing, steps, 0, 0, count + 1, twins is not None, 0, 0, 0.0)
         self._constants[: self.size] = signs
         lane.runners[: count + 1, 0] = lane.sums[:] = point
         lane.sums[loop.INTEGRAL] = lane.gains[:] = 0.0
         lane.scales[loop.SIGN] = signs * self.is_log
+        lane.scales[loop.FRAILTY] = frailty
         lane.scales[loop.CEILING] = np.where(signs == 0, np.inf, self._ceiling)
         if twins is not None and units is not None:
             lane.scales[loop.WEIGHT] = 1 / units
@@ -286,7 +306,7 @@ class Flow:
     def _lane(self) -> loop.Lane:
         size = self.size
         scales = np.zeros((7, size))
-        scales[loop.FLOOR], scales[loop.FRAILTY] = self.floors, self._frailty
+        scales[loop.FLOOR] = self.floors
         scales[loop.BASE], scales[loop.SLOPE] = self._base, self._slope
         return loop.Lane(
             pair_step=self.coordinates.step,
