@@ -253,3 +253,16 @@ def test_a_predator_harvested_to_zero_stays_there_beside_a_fold_too():
     result = diagram(model, {"h": (0.1, 0.3)}, cycles=True)
     assert result.special_parameter.item() == pytest.approx(4 / 15)
     assert (result.stretch_low.item(), result.stretch_high.item()) == (0.1, 0.3)
+
+
+def test_a_predator_that_dies_out_makes_no_holes_in_a_heteroclinic_stretch():
+    # May and Leonard's cycle attracts for b > 1.2. A mere trace of P kills x in its deep troughs.
+    rates = {
+        "x": "x*(1 - x - 0.8*y - b*z) - 0.1*sqrt(x)*P",
+        "y": "y*(1 - y - 0.8*z - b*x)",
+        "z": "z*(1 - z - 0.8*x - b*y)",
+        "P": "P*(0.1*sqrt(x) - 0.5)",
+    }
+    result = diagram(Model(rates, {"b": 1.5}), {"b": (0.5, 2)}, cycles=True)
+    stretch = result.isel(stretch=result.stretch_kind.values == "heteroclinic")
+    assert stretch.stretch_low.item() == pytest.approx(1.2, abs=0.01) and stretch.stretch_high == 2

@@ -129,6 +129,11 @@ class Flow:
             self._frailties[key] = np.where(is_mortal, 1.0, self._ratio_frailty)
         return self._frailties[key]
 
+    @property
+    def has_sudden_deaths(self) -> bool:
+        """Whether some species can reach zero in finite time."""
+        return bool((self._frailty(np.ones(self.size)) == 1).any())
+
     def dying(self, lap: Lap) -> np.ndarray:
         """Say which species reach zero at the end of a lap, too soon for their killers to fall."""
         is_common = self.members @ ((lap.end >= self._vanishing) | (lap.signs == 0))

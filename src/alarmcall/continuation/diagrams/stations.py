@@ -187,6 +187,9 @@ class Stations:
             end = target.start(state)
             if end is not None and _are_alike(each, end):
                 target.carried.add((end, source.value))
+            elif each.community.absent and target.flow.has_sudden_deaths:
+                # A trace that would only decline may still kill a resident in a deep trough.
+                target.census.follow(state)
         return bool(waiting)
 
     def carry_both_ways(self) -> None:
