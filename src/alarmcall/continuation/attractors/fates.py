@@ -181,7 +181,7 @@ class _Trajectory:
         huge = growing & (sizes[-1] > _HUGE) & (self.spent > _EARLIEST_ESCAPE)
         if huge.any():
             land.escapes.add(tuple(growing))
-        elif tuple(growing) in land.escapes | land.escapes_nearby:
+        elif tuple(growing) in land.escapes:
             return np.asarray(growing & (sizes[-1] > _LARGE))
         return np.asarray(huge)
 

@@ -34,9 +34,8 @@ class Landscape:
 
     flow: Flow
     known: list[Attractor] = field(default_factory=list)
-    #: Which states grew in each slow escape that was followed all the way, here and nearby.
+    #: Which states grew in each slow escape that was followed all the way.
     escapes: set[tuple[bool, ...]] = field(default_factory=set)
-    escapes_nearby: set[tuple[bool, ...]] = field(default_factory=set)
 
     def keep(self, found: Attractor) -> Attractor:
         """Add an end if it is new, and return the one that stands for it."""

@@ -37,8 +37,6 @@ _RANDOM_STARTS, _MOST_EXPLORED = 10, 40
 _INTERPOLATED = 1.0
 # An attractor at the next value is the same one if its range has moved by less than this share.
 _ALIKE = 0.2
-# A slow escape is followed all the way once in this share of the range.
-_NEARBY = 0.05
 _MOST_STEPS_IN_A_TURN = 200_000
 # An exact run has this tolerance, and a lap of it at most so many peaks and troughs.
 _EXACT_RTOL, _MOST_PEAKS = 1e-11, 20_000
@@ -225,9 +223,6 @@ class Stations:
     def _opened(self, value: float) -> Station:
         land = landscape_of(self.traced.system, np.array([value]), [], self._landmarks(value))
         on_branches = land.settle_on(self.guesses(value, stable=True), _INTERPOLATED)
-        for each in self.all:
-            if abs(each.value - value) < _NEARBY * self.width:
-                land.escapes_nearby |= each.census.land.escapes
         is_critical = bool(np.abs(self.marks() - value).min() < CRITICAL * self.width)
         census = Census(land, _CRITICAL_PATIENCE if is_critical else BRISK, _MOST_EXPLORED)
         return Station(value, census, on_branches, is_critical)
