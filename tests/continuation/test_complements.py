@@ -74,5 +74,8 @@ def test_a_diagram_with_cycles_has_the_branches_and_names_of_one_without(engine)
 def test_a_state_with_no_bounds_is_not_taken_for_a_frequency():
     found = ac.attractors(commons(1).replace(bounds={}), starts=10)
     assert "--bound x=0:1" in found.attrs["notes"]
+    # These orbits are all neutral, as x·(1 − x)²·n·(1 − n) is conserved.
+    neutral = ac.Model({"x": "x*(1 - x)*(1 - 2*n)", "n": "n*(1 - n)*(3*x - 1)"})
+    assert all(ac.attractors(neutral, starts=8).attractor_note.values)
     above = ac.Model({"x": "x*(x - 1)*y", "y": "1 - y"}, initial={"x": 2, "y": 1})
     assert "unbounded" in ac.attractors(above, starts=5).attractor_kind.values

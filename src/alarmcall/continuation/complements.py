@@ -26,6 +26,7 @@ _MOST_OPERATIONS = 300
 _PROBES = 16
 # Within this of 1, a step's error of about 1e-6 is a visible share of what a frequency lacks.
 _TOO_NEAR = 1e-3
+_DOUBTFUL = "It comes too near to 1 to be trusted, and may be only an error of the integration."
 
 
 def widened(system: System) -> System:
@@ -116,15 +117,18 @@ def narrowed(result: xr.Dataset, wider: System, system: System) -> xr.Dataset:
 
 def _with_advice(result: xr.Dataset, system: System) -> xr.Dataset:
     """Ask for bounds where a state that may be a frequency has come too near to 1 to be trusted."""
-    moving = result["attractor_kind"].values != "equilibrium"
-    low, high = (result[f"attractor_{end}"].values[moving] for end in ("min", "max"))
+    moving = result["attractor_kind"].values[:, None] != "equilibrium"
+    low, high = (result[f"attractor_{end}"].values for end in ("min", "max"))
     # The range of what is unbounded is NaN, and counts too.
-    touched = (~(high < 1 - _TOO_NEAR) & ~(low > 1 + _TOO_NEAR)).any(axis=0)
+    touched = moving & ~(high < 1 - _TOO_NEAR) & ~(low > 1 + _TOO_NEAR)
     model = system.model
     free = [i for i, name in enumerate(model.states) if model.limits(name) != (0, 1)]
     free = [i for i in free if touched.any() and _selection(system, i) is not None]
-    if not touched[free].any():
+    if not (doubtful := touched[:, free].any(axis=1)).any():
         return result
+    own = result["attractor_note"]
+    marked = np.where(doubtful & (own.values == ""), _DOUBTFUL, own.values)
+    result = result.assign(attractor_note=own.copy(data=marked))
     names = [model.states[i] for i in free]
     options = " ".join(f"--bound {name}=0:1" for name in names)
     note = (

@@ -38,7 +38,7 @@ def settle(
         weights = np.maximum(np.abs(matrix).max(axis=1, initial=0), np.abs(rates[free]))
         weights = 1 / np.maximum(weights, _NEUTRAL * flow.pace * units[free])
         matrix, residual = matrix * weights[:, None], rates[free] * weights
-        if (np.abs(residual) < _BY_A_TRACE).all():
+        if community.absent and (np.abs(residual) < _BY_A_TRACE).all():
             return equilibrium_at(flow, point, signs, community)
         step = np.linalg.lstsq(matrix, residual, rcond=_NEUTRAL)[0]
         point[free] = np.maximum(point[free] - step * units[free], flow.floors[free])
