@@ -14,12 +14,12 @@ import xarray as xr
 
 from alarmcall.continuation.system import System
 from alarmcall.errors import InputError
-from alarmcall.models.calculus import gross, per_capita
-from alarmcall.models.generated.codegen import numpy_function
+from alarmcall.models.calculus import per_capita
 from alarmcall.models.model import Total
 from alarmcall.models.probes import random_states
 from alarmcall.models.totals.fixing import holding
-from alarmcall.models.totals.laws import BALANCED, trial_settings
+from alarmcall.models.totals.frequencies import rates_and_rounding
+from alarmcall.models.totals.laws import trial_settings
 
 # A longer rate takes too long to divide, unless it is written with the factor 1 − x.
 _MOST_OPERATIONS = 300
@@ -71,19 +71,22 @@ def _selection(system: System, i: int) -> Any | None:
         return None
     states = random_states(model, values.values(), _PROBES)
     states[:, i] = 1.0
-    function = numpy_function(model.rates + gross(model.rates), model.symbols)
-    at_one, terms = function(*states.T, *map(values.get, model.parameters))[:, i :: system.size].T
-    if (np.abs(at_one) > BALANCED * terms).any():
+    at_one, rounding = rates_and_rounding(model, states, [values])[..., i]
+    if (np.abs(at_one) > rounding).any():
         return None
-    lack, per_head = sp.Dummy(), per_capita(rate, x)
+    per_head = per_capita(rate, x)
     assert per_head is not None
-    for is_written in (True, False):
-        found = per_capita(per_head.xreplace({1 - x: lack, x - 1: -lack}), lack)
-        if found is not None:
-            return found.xreplace({lack: 1 - x})
-        if is_written and sp.count_ops(per_head) < _MOST_OPERATIONS:
-            per_head = sp.factor(per_head)
-    return None
+    found = _without_complement(per_head, x)
+    if found is None and sp.count_ops(per_head) < _MOST_OPERATIONS:
+        return _without_complement(sp.factor(per_head), x)
+    return found
+
+
+def _without_complement(rate: Any, x: Any) -> Any | None:
+    """Divide a rate by 1 − x, if that is written as a factor of each of its terms."""
+    lack = sp.Dummy()
+    found = per_capita(rate.xreplace({1 - x: lack, x - 1: -lack}), lack)
+    return None if found is None else found.xreplace({lack: 1 - x})
 
 
 def narrowed(result: xr.Dataset, wider: System, system: System) -> xr.Dataset:
@@ -121,9 +124,11 @@ def _with_advice(result: xr.Dataset, system: System) -> xr.Dataset:
     low, high = (result[f"attractor_{end}"].values for end in ("min", "max"))
     # The range of what is unbounded is NaN, and counts too.
     touched = moving & ~(high < 1 - _TOO_NEAR) & ~(low > 1 + _TOO_NEAR)
+    if not touched.any():
+        return result
     model = system.model
     free = [i for i, name in enumerate(model.states) if model.limits(name) != (0, 1)]
-    free = [i for i in free if touched.any() and _selection(system, i) is not None]
+    free = [i for i in free if _selection(system, i) is not None]
     if not (doubtful := touched[:, free].any(axis=1)).any():
         return result
     own = result["attractor_note"]

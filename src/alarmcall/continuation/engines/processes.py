@@ -48,7 +48,7 @@ def run_program(
 def watched(title: str, kill: Callable[[], None]) -> Iterator[None]:
     """Kill a program if the block that waits for it takes too long, fails or is interrupted.
 
-    The timeout of ``subprocess`` sleeps between looks, for a quarter of a usual run of AUTO.
+    The timeout of ``subprocess`` sleeps between looks, which slows each short run of AUTO.
     """
     expired = threading.Event()
 

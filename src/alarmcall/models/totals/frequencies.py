@@ -59,7 +59,7 @@ def find_frequencies(model: Model, settings: Settings, taken: Set[int]) -> list[
     shares = np.random.default_rng(0).uniform(0.1, 1, others.shape)
     # One look at each set rules out nearly all.
     first = _mixed(members, np.resize(shares, members.shape), np.resize(others, members.shape), 1)
-    rates, rounding = np.where(members, _rates(model, first, settings[:1]), 0)
+    rates, rounding = np.where(members, rates_and_rounding(model, first, settings[:1]), 0)
     found: list[Frequencies] = []
     for i in np.flatnonzero(~(np.abs(rates.sum(axis=2)) > rounding.sum(axis=2))[0]):
         states = list(sets[i])
@@ -67,7 +67,7 @@ def find_frequencies(model: Model, settings: Settings, taken: Set[int]) -> list[
         mix = np.vstack([shares, np.eye(size)[states]])
         rest = np.resize(others, mix.shape)
         at_one, short, rare = (
-            _rates(model, _mixed(members[i], mix, rest, amount), settings)
+            rates_and_rounding(model, _mixed(members[i], mix, rest, amount), settings)
             for amount in (1, 1 - _SHORT, _TRACE)
         )
         drift, pull, growth = (each[..., states].sum(axis=3) for each in (at_one, short, rare))
@@ -123,7 +123,7 @@ def _mixed(members: np.ndarray, mix: np.ndarray, rest: np.ndarray, amount: Any) 
     return np.where(members, amount * mix / (mix * members).sum(axis=1, keepdims=True), rest)
 
 
-def _rates(model: Model, states: np.ndarray, settings: Settings) -> np.ndarray:
+def rates_and_rounding(model: Model, states: np.ndarray, settings: Settings) -> np.ndarray:
     """The rates, then their rounding errors, each by setting, row and state. NaN if undefined."""
     function = numpy_function(model.rates + gross(model.rates), model.symbols)
     both = np.array([function(*states.T, *map(each.get, model.parameters)) for each in settings])
